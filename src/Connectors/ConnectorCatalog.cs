@@ -1,0 +1,9 @@
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Connectors;
+
+/// <summary>Every connector. A new one is a folder and a line here.</summary>
+internal static class ConnectorCatalog
+{
+    public static Catalog All { get; } = new([], []);
+}

@@ -1,0 +1,34 @@
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Shared.Contracts;
+
+/// <summary>A connector as a pipeline file names it.</summary>
+internal abstract record ConnectorKind(string Name, string Doc, IReadOnlyList<Option> Options);
+
+/// <param name="Create">Makes the source without connecting. Throws <see cref="UsageException"/> for settings that conflict.</param>
+internal sealed record SourceKind(string Name, string Doc, IReadOnlyList<Option> Options, Func<SourceContext, ISource> Create)
+    : ConnectorKind(Name, Doc, Options)
+{
+    /// <summary>It never ends and has no columns of its own, so its step is a stream that must declare them.</summary>
+    public bool IsEndless { get; init; }
+}
+
+/// <param name="Create">Makes the sink without connecting. Throws <see cref="UsageException"/> for what it could never write.</param>
+internal sealed record SinkKind(string Name, string Doc, IReadOnlyList<Option> Options, Func<SinkContext, ISink> Create)
+    : ConnectorKind(Name, Doc, Options);
+
+internal sealed record Catalog(IReadOnlyList<SourceKind> Sources, IReadOnlyList<SinkKind> Sinks);
+
+internal sealed record SourceContext(string Pipeline, string Step, Settings Settings, ILogger Log);
+
+/// <param name="Owner">"pipeline/step/route": the name under which the sink keeps this route's fences.</param>
+/// <param name="Key">The key's columns; empty for a route that appends.</param>
+/// <param name="Version">
+/// The version's columns, of which the first that is not null counts. Empty unless every one is a column whose values
+/// sort as the versions do.
+/// </param>
+internal sealed record SinkContext(
+    string Owner, Settings Settings, Schema Schema, IReadOnlyList<int> Key, IReadOnlyList<int> Version, WriteMode Mode, ILogger Log);

@@ -1,0 +1,94 @@
+namespace ActorEtl.Shared.Contracts;
+
+/// <summary>
+/// One target of one route. A sink makes one attempt at each call: the engine batches, retries and keeps dead letters.
+/// Any call throws <see cref="OutageException"/> when waiting may help, and <see cref="RunException"/> when it will
+/// not. No call waits without a bound. Calls may overlap, but two writes at once never share a slice.
+/// </summary>
+internal interface ISink : IAsyncDisposable
+{
+    /// <summary>Names the target in messages, without secrets: "postgres table leads at localhost:5432/crm".</summary>
+    string Label { get; }
+
+    /// <summary>How many writes at once serve it best.</summary>
+    int Connections { get; }
+
+    /// <summary>Tries the connection, compares the target's columns and changes nothing. Returns what it found, in a few words.</summary>
+    Task<string> CheckAsync(CancellationToken cancel);
+
+    /// <summary>
+    /// Creates the target if it is missing, and returns a token that is the same on every node and changes when the
+    /// target is created anew. A stream asks before every batch, so the usual case must cost one short request.
+    /// </summary>
+    Task<string> PrepareAsync(CancellationToken cancel);
+
+    /// <summary>
+    /// Writes durably, and returns the rows that did not land. No key comes twice in a batch. Writing a batch again
+    /// changes nothing.
+    /// </summary>
+    /// <exception cref="FencedException">Nothing was written.</exception>
+    Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel);
+
+    /// <summary>Starts a copy's load in the sink's mode, creating the target if it is missing.</summary>
+    Task<ILoad> BeginLoadAsync(CancellationToken cancel);
+
+    /// <summary>The target's rows in the route's columns, in any order, for `verify`. A missing target has none.</summary>
+    IAsyncEnumerable<StoredRow> ScanAsync(CancellationToken cancel);
+}
+
+/// <summary>One run of a copy. Where the target has transactions, disposing it uncommitted leaves the target as it was.</summary>
+internal interface ILoad : IAsyncDisposable
+{
+    /// <summary>Returns the rows that did not land. No key comes twice in one call; a later call's row replaces an earlier one's.</summary>
+    Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel);
+
+    Task CommitAsync(CancellationToken cancel);
+}
+
+internal enum RowAction : byte
+{
+    /// <summary>Insert or replace, unless the target holds a greater version. Without a key: append, once for each id.</summary>
+    Put,
+
+    /// <summary>Remove the key, whatever version the target holds. Only the key's columns have values.</summary>
+    Delete,
+
+    /// <summary>Insert or replace, whatever version the target holds.</summary>
+    Overwrite,
+}
+
+/// <param name="Values">The row, as <see cref="Rows.RowWriter"/> lays it out.</param>
+/// <param name="Version">Orders the rows of one key, for a sink that keeps versions apart from columns. Any value can occur.</param>
+/// <param name="Id">Set only for a route without a key.</param>
+internal readonly record struct SinkRow(
+    ReadOnlyMemory<byte> Values, RowAction Action = RowAction.Put, long Version = 0, RecordId Id = default);
+
+/// <summary>A slice's owner has a greater epoch than every owner before it.</summary>
+internal readonly record struct Fence(int Slice, long Epoch);
+
+/// <param name="Fences">One for each slice that has rows here. A sink that can, raises and checks them in the write's transaction.</param>
+internal sealed record WriteBatch(IReadOnlyList<SinkRow> Rows, IReadOnlyList<Fence> Fences);
+
+internal enum FaultKind : byte
+{
+    /// <summary>The target will never take this row as it is: a dead letter.</summary>
+    Refused,
+
+    /// <summary>The target was busy: the engine sends this row again.</summary>
+    Retry,
+
+    /// <summary>The target holds a greater version. A sink whose guard is on a column need not say so.</summary>
+    Superseded,
+}
+
+internal readonly record struct RowFault(int Row, FaultKind Kind, string Reason);
+
+/// <summary>A row read back from a target.</summary>
+/// <param name="Unreadable">Why a stored value does not fit its column. Then only the key's columns need have values.</param>
+internal readonly record struct StoredRow(byte[] Values, string? Unreadable = null);
+
+/// <summary>The target has seen a later owner of these slices.</summary>
+internal sealed class FencedException(IReadOnlyList<int> slices) : Exception("Another node has taken over these slices.")
+{
+    public IReadOnlyList<int> Slices => slices;
+}

@@ -1,0 +1,13 @@
+namespace ActorEtl.Shared;
+
+/// <summary>A failure whose message tells the user the place and the cause. It is printed without a stack trace.</summary>
+internal abstract class ExplainedException(string message, Exception? cause) : Exception(message, cause);
+
+/// <summary>A mistake in the command, a variable or the pipeline file. Exit code 2.</summary>
+internal sealed class UsageException(string message, Exception? cause = null) : ExplainedException(message, cause);
+
+/// <summary>Waiting will not help: a wrong password, a table that does not fit, a damaged file. Exit code 1.</summary>
+internal sealed class RunException(string message, Exception? cause = null) : ExplainedException(message, cause);
+
+/// <summary>A server is away or busy. The engine repeats the call for as long as that lasts.</summary>
+internal sealed class OutageException(string message, Exception? cause = null) : ExplainedException(message, cause);

@@ -1,0 +1,56 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>A pipeline file that has been read and found valid. Nothing has connected yet.</summary>
+internal sealed record Pipeline(string Name, IReadOnlyList<Step> Steps);
+
+/// <param name="Routes">A step without `routes` has one, with the step's own name.</param>
+/// <param name="IsStream">Its records pass through the entities. Otherwise it is a copy, and keeps no state per key.</param>
+internal sealed record Step(string Name, Place Place, SourceConfig From, IReadOnlyList<Route> Routes, bool IsStream)
+{
+    public IReadOnlyList<string> After { get; init; } = [];
+
+    public TimeSpan Remember { get; init; } = TimeSpan.FromDays(7);
+
+    public int Slices { get; init; } = 64;
+}
+
+/// <param name="Columns">Null when the file declares none, until they are taken from the source.</param>
+internal sealed record Route(string Name, Place Place, Schema? Columns, IReadOnlyList<SinkConfig> To)
+{
+    /// <summary>All must hold for the route to take a record.</summary>
+    public IReadOnlyList<Condition> When { get; init; } = [];
+
+    public IReadOnlyList<string> Key { get; init; } = [];
+
+    /// <summary>The first of these that is not null is the record's version.</summary>
+    public IReadOnlyList<VersionField> Version { get; init; } = [];
+
+    /// <summary>Types for fields that <see cref="Columns"/> does not declare.</summary>
+    public IReadOnlyDictionary<string, ColumnType> Types { get; init; } = new Dictionary<string, ColumnType>();
+
+    public bool IgnoresTombstones { get; init; }
+
+    public Schema Schema => Columns ?? throw new InvalidOperationException($"The columns of route {Name} are not known yet.");
+
+    public IReadOnlyList<int> KeyColumns() => [.. Key.Select(Schema.IndexOf)];
+}
+
+/// <summary>A field must equal one of the values, compared as text. A null value matches a null or missing field.</summary>
+internal sealed record Condition(string Field, IReadOnlyList<string?> Values);
+
+/// <param name="Name">A column, or a field of the record that is not stored.</param>
+/// <param name="Type">Null when nothing declares it: then the value must be a whole number or a timestamp.</param>
+internal sealed record VersionField(string Name, ColumnType? Type);
+
+internal sealed record SourceConfig(SourceKind Kind, Settings Settings);
+
+internal sealed record SinkConfig(SinkKind Kind, Settings Settings, WriteMode Mode);
+
+internal enum WriteMode
+{
+    Merge, Append, Replace,
+}

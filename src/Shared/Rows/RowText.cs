@@ -1,0 +1,117 @@
+using System.Globalization;
+using System.Text;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+
+namespace ActorEtl.Shared.Rows;
+
+/// <summary>The one spelling of each value as text and as JSON, for every sink and command.</summary>
+internal static class RowText
+{
+    public static JsonWriterOptions JsonOptions { get; } =
+        new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping, SkipValidation = true };
+
+    /// <summary>A value that is not null, as text. Bytes are Base64; an array is JSON.</summary>
+    public static string Of(Value value, ColumnType type)
+    {
+        if (type.IsArray)
+        {
+            using var buffer = new ByteBuffer();
+            using var json = new Utf8JsonWriter(buffer, JsonOptions);
+            WriteValue(json, value, type);
+            json.Flush();
+            return Encoding.UTF8.GetString(buffer.Span);
+        }
+
+        return type.Kind switch
+        {
+            ValueKind.Bool => value.Bool ? "true" : "false",
+            ValueKind.Int => value.Int32.ToString(CultureInfo.InvariantCulture),
+            ValueKind.BigInt => value.Int64.ToString(CultureInfo.InvariantCulture),
+            ValueKind.Double => value.Double.ToString(CultureInfo.InvariantCulture),
+            ValueKind.Decimal => value.Decimal,
+            ValueKind.Date => Moments.DateText(value.Int32),
+            ValueKind.Time => Moments.TimeText(value.Int64),
+            ValueKind.Timestamp or ValueKind.TimestampTz => Moments.TimestampText(value.Int64, type.Kind == ValueKind.TimestampTz),
+            ValueKind.Uuid => value.Uuid.ToString(),
+            ValueKind.Bytes => Convert.ToBase64String(value.Bytes),
+            _ => value.Text,
+        };
+    }
+
+    /// <summary>A row's key as a Kafka record key names it: its text, or a JSON object when it has several columns.</summary>
+    public static string Key(ReadOnlySpan<byte> row, Schema schema, IReadOnlyList<int> key)
+    {
+        if (key is [var only])
+        {
+            return Of(RowReader.At(row, only), schema[only].Type);
+        }
+
+        using var buffer = new ByteBuffer();
+        using var json = new Utf8JsonWriter(buffer, JsonOptions);
+        json.WriteStartObject();
+        foreach (var column in key)
+        {
+            json.WritePropertyName(schema[column].Name);
+            WriteValue(json, RowReader.At(row, column), schema[column].Type);
+        }
+
+        json.WriteEndObject();
+        json.Flush();
+        return Encoding.UTF8.GetString(buffer.Span);
+    }
+
+    public static void WriteRow(Utf8JsonWriter json, ReadOnlySpan<byte> row, Schema schema, bool quoteDecimals = true)
+    {
+        json.WriteStartObject();
+        var values = new RowReader(row);
+        for (var i = 0; i < schema.Count; i++)
+        {
+            json.WritePropertyName(schema[i].Name);
+            WriteValue(json, values.Next(), schema[i].Type, quoteDecimals);
+        }
+
+        json.WriteEndObject();
+    }
+
+    /// <param name="quoteDecimals">Most readers of JSON round a number to a double; a string keeps every digit.</param>
+    public static void WriteValue(Utf8JsonWriter json, Value value, ColumnType type, bool quoteDecimals = true)
+    {
+        switch (type.Kind)
+        {
+            case var _ when value.IsNull:
+                json.WriteNullValue();
+                break;
+            case var _ when type.IsArray:
+                json.WriteStartArray();
+                for (var elements = value.Elements; !elements.AtEnd;)
+                {
+                    WriteValue(json, elements.Next(), type.Element, quoteDecimals);
+                }
+
+                json.WriteEndArray();
+                break;
+            case ValueKind.Text:
+                json.WriteStringValue(value.Bytes);
+                break;
+            case ValueKind.Json:
+                json.WriteRawValue(value.Bytes, skipInputValidation: true);
+                break;
+            case ValueKind.Bool:
+                json.WriteBooleanValue(value.Bool);
+                break;
+            case ValueKind.Int or ValueKind.BigInt:
+                json.WriteNumberValue(type.Kind == ValueKind.Int ? value.Int32 : value.Int64);
+                break;
+            case ValueKind.Double when double.IsFinite(value.Double):
+                json.WriteNumberValue(value.Double);
+                break;
+            case ValueKind.Decimal when !quoteDecimals:
+                json.WriteRawValue(value.Decimal, skipInputValidation: true);
+                break;
+            default:
+                json.WriteStringValue(Of(value, type));
+                break;
+        }
+    }
+}

@@ -1,0 +1,35 @@
+namespace ActorEtl.Shared.Rows;
+
+internal enum Cleaning
+{
+    None, Digits, Plain,
+}
+
+internal sealed record Column(string Name, ColumnType Type)
+{
+    public bool Required { get; init; }
+
+    /// <summary>The source's fields to take the value from, first match first. Empty means the column's own name.</summary>
+    public IReadOnlyList<string> From { get; init; } = [];
+
+    public Cleaning Clean { get; init; }
+}
+
+/// <summary>The columns of a row, in order.</summary>
+internal sealed class Schema(IReadOnlyList<Column> columns) : IReadOnlyList<Column>
+{
+    private readonly Column[] _columns = [.. columns];
+
+    public int Count => _columns.Length;
+
+    public Column this[int index] => _columns[index];
+
+    /// <summary>The column's place, or -1.</summary>
+    public int IndexOf(string name) => Array.FindIndex(_columns, column => column.Name == name);
+
+    public IEnumerator<Column> GetEnumerator() => ((IEnumerable<Column>)_columns).GetEnumerator();
+
+    System.Collections.IEnumerator System.Collections.IEnumerable.GetEnumerator() => GetEnumerator();
+
+    public override string ToString() => string.Join(", ", _columns.Select(column => $"{column.Name} {column.Type}"));
+}

@@ -1,0 +1,2 @@
+Console.Error.WriteLine("usage: scripts/services up|down");
+return 2;
