@@ -1,0 +1,64 @@
+using System.Text;
+using System.Text.Json.Nodes;
+
+namespace ActorEtl.Kit;
+
+/// <summary>Everything that outlives a request. Whoever uses it locks it.</summary>
+internal sealed class StandInCluster(StandInOptions options)
+{
+    public StandInOptions Options => options;
+
+    public Dictionary<string, StandInIndex> Indexes { get; } = [];
+
+    public Dictionary<string, StandInScroll> Scrolls { get; } = [];
+
+    public ItemFault? ItemFault { get; set; }
+
+    public long ItemsReceived { get; set; }
+
+    /// <summary>The index of this name, or those with this alias.</summary>
+    public List<StandInIndex> Resolve(string name) => [.. Indexes.Values.Where(index => index.Name == name || index.Aliases.Contains(name))];
+
+    public StandInIndex? Find(string name) => Indexes.GetValueOrDefault(name) ?? Resolve(name) switch
+    {
+        [] => null,
+        [var only] => only,
+        _ => throw StandInError.Illegal($"alias [{name}] has more than one index associated with it, and no write index"),
+    };
+
+    public StandInIndex Get(string name) => Find(name) ?? throw NotFound(name);
+
+    public static StandInError NotFound(string name) => new(404, "index_not_found_exception", $"no such index [{name}]");
+
+    public StandInIndex Create(string name, JsonObject request)
+    {
+        if (Resolve(name).Count > 0)
+        {
+            throw new StandInError(400, "resource_already_exists_exception", $"index [{name}] already exists");
+        }
+
+        if (name is "." or ".." or ['-' or '_' or '+', ..] || name.Any(char.IsUpper) || name.Any("\\/*?\"<>|,#: ".Contains)
+            || Encoding.UTF8.GetByteCount(name) > 255)
+        {
+            throw new StandInError(400, "invalid_index_name_exception", $"Invalid index name [{name}]");
+        }
+
+        var index = new StandInIndex(name, options);
+        index.Configure(request["settings"]?.AsObject() ?? []);
+        index.Mapping.Merge(request["mappings"]?.AsObject() ?? []);
+        index.Aliases.UnionWith(request["aliases"]?.AsObject().Select(alias => alias.Key) ?? []);
+        return Indexes[name] = index;
+    }
+
+    public StandInAnswer Write(StandInWrite write)
+    {
+        if (ItemFault?.Invoke(write.Index, write.Id, write.Source) is { } fault)
+        {
+            throw new StandInError(fault.Status, fault.Type, fault.Reason);
+        }
+
+        // A delete creates the index too, if it has an external version to remember.
+        var creates = options.AutoCreateIndex && (write.Source is not null || write.IsExternal);
+        return (Find(write.Index) ?? (creates ? Create(write.Index, []) : throw NotFound(write.Index))).Write(write);
+    }
+}
