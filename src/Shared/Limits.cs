@@ -14,6 +14,19 @@ internal static class Limits
 
     public const int Columns = 1000;
     public const int SinksPerRoute = 16;
+    public const int RoutesPerStep = 256;
+    public const int Steps = 1000;
+    public const int Slices = 4096;
+
+    /// <summary>The name of a pipeline, a step or a route.</summary>
+    public const int NameLength = 100;
+
+    public const int ColumnNameLength = 255;
+    public const int PipelineBytes = 1 << 20;
+    public const int PipelineDepth = 32;
+
+    /// <summary>A pipeline file with its aliases and variables written out.</summary>
+    public const int ExpandedPipelineBytes = 16 << 20;
 
     /// <summary>Partitions of a topic, or files of a stream step.</summary>
     public const int Partitions = ushort.MaxValue;
