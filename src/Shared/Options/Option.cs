@@ -44,10 +44,11 @@ internal abstract record Option(string Name, string Takes, string Doc)
             ? text
             : throw new FormatException($"cannot be `{text}`. {Spelling.Suggest(text, choices)}"));
 
-    /// <summary>Names with single values, such as settings that are passed through.</summary>
+    /// <summary>Names with single values, such as settings that are passed through. An empty text leaves its name out.</summary>
     public static Option<IReadOnlyDictionary<string, string>> Map(string name, string doc) => new(name, "map", doc, node =>
         node is MapNode map
-            ? map.Entries.ToDictionary(entry => entry.Key, entry => TextOf(entry.Key, entry.Value))
+            ? map.Entries.Where(entry => entry.Value is not ScalarNode { Text: "" })
+                .ToDictionary(entry => entry.Key, entry => TextOf(entry.Key, entry.Value))
             : throw node.Place.Mistake($"`{name}` must be a map of names and values."));
 
     private static string TextOf(string name, Node node) => node switch

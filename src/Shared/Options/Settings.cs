@@ -10,36 +10,41 @@ internal sealed class Settings
     public Place Place { get; }
 
     /// <param name="owner">What the map describes, for messages: "postgres", "step `copy`".</param>
+    /// <param name="report">Takes each mistake, so that reading goes on without that key. By default the first is thrown.</param>
     /// <exception cref="UsageException">A key is unknown or missing, or a value does not fit.</exception>
-    public static Settings Read(Node node, string owner, IReadOnlyList<Option> options)
+    public static Settings Read(Node node, string owner, IReadOnlyList<Option> options, Action<UsageException>? report = null)
     {
-        var entries = node switch
-        {
-            MapNode map => map.Entries,
-            ScalarNode { Text: null } => [],
-            _ => throw node.Place.Mistake($"{owner} must be a map with keys such as `{options[0].Name}`."),
-        };
+        report ??= mistake => throw mistake;
         var settings = new Settings(node.Place);
-        foreach (var entry in entries)
+        if (node is not (MapNode or ScalarNode { Text: null }))
         {
-            var option = options.FirstOrDefault(option => option.Name == entry.Key) ?? throw entry.Place.Mistake(
-                $"{owner} has no key `{entry.Key}`. {Spelling.Suggest(entry.Key, options.Select(option => option.Name))}");
+            var example = options is [var first, ..] ? $" with keys such as `{first.Name}`" : "";
+            report(node.Place.Mistake($"{owner} must be a map{example}."));
+            return settings;
+        }
 
-            // So that `password: ${PASSWORD:}` means "none" where the variable is not set.
-            if (option.IsRequired || entry.Value is not ScalarNode { Text: "" })
+        var isSound = true;
+        foreach (var entry in (node as MapNode)?.Entries ?? [])
+        {
+            try
             {
-                settings._values[option.Name] = (option.ReadValue(entry.Value), entry.Place);
+                settings.Set(entry, owner, options);
+            }
+            catch (UsageException mistake)
+            {
+                isSound = false;
+                report(mistake);
             }
         }
 
         foreach (var option in options.Where(option => !settings.Has(option)))
         {
-            if (option.IsRequired)
+            // After a mistake, a missing key is most likely the one that was misspelled or refused.
+            if (option.IsRequired && isSound)
             {
-                throw node.Place.Mistake($"{owner} needs `{option.Name}`. {option.Doc}");
+                report(node.Place.Mistake($"{owner} needs `{option.Name}`. {option.Doc}"));
             }
-
-            if (option.Default is not null)
+            else if (option.Default is not null)
             {
                 settings._values[option.Name] = (option.ReadValue(new ScalarNode(node.Place, option.Default)), node.Place);
             }
@@ -58,4 +63,16 @@ internal sealed class Settings
         where T : class => Has(option) ? Get(option) : null;
 
     public Place PlaceOf(Option option) => _values.TryGetValue(option.Name, out var found) ? found.Place : Place;
+
+    private void Set(MapEntry entry, string owner, IReadOnlyList<Option> options)
+    {
+        var option = options.FirstOrDefault(option => option.Name == entry.Key) ?? throw entry.Place.Mistake(
+            $"{owner} has no key `{entry.Key}`. {Spelling.Suggest(entry.Key, options.Select(option => option.Name))}");
+
+        // So that `password: ${PASSWORD:}` means "none" where the variable is not set.
+        if (option.IsRequired || entry.Value is not ScalarNode { Text: "" })
+        {
+            _values[option.Name] = (option.ReadValue(entry.Value), entry.Place);
+        }
+    }
 }

@@ -6,16 +6,26 @@ internal static class Spelling
     public static string Suggest(string wrong, IEnumerable<string> valid)
     {
         var words = valid.ToList();
-        var typed = wrong[..Math.Min(wrong.Length, 100)].ToLowerInvariant();
-        if (words.MinBy(word => Distance(typed, word)) is not { } nearest)
+        var typed = Folded(wrong);
+        if (words.MinBy(word => Distance(typed, Folded(word))) is not { } nearest)
         {
             return "There is none to choose from.";
         }
 
-        return Distance(typed, nearest) <= Math.Max(2, typed.Length / 3) || words.Count == 1
+        return Distance(typed, Folded(nearest)) <= Math.Max(2, typed.Length / 3) || words.Count == 1
             ? $"Did you mean `{nearest}`?"
             : $"The nearest is `{nearest}`, of: {string.Join(", ", words.Take(30))}.";
     }
+
+    /// <summary>The word that this one is probably a slip for: at most two edits away, which leave most of it standing.</summary>
+    public static string? Intended(string word, IEnumerable<string> valid)
+    {
+        var typed = Folded(word);
+        var nearest = valid.MinBy(other => Distance(typed, Folded(other)));
+        return nearest is not null && Distance(typed, Folded(nearest)) <= Math.Min(2, (typed.Length - 1) / 2) ? nearest : null;
+    }
+
+    private static string Folded(string word) => word[..Math.Min(word.Length, 100)].ToLowerInvariant();
 
     /// <summary>The edits from one word to the other, where swapping two neighbours is one edit.</summary>
     private static int Distance(string a, string b)
