@@ -1,0 +1,113 @@
+using System.Text.RegularExpressions;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Reads a `from` or one item of a `to`, and registers the secrets in it. Null stands for a mistake that was noted.</summary>
+internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, Mistakes mistakes)
+{
+    public SourceConfig? ReadSource(Node node) => Find(node, "source", catalog.Sources, NotBuilt.Sources) is var (kind, keys)
+        ? new SourceConfig(kind, Read(keys, kind.Name, kind.Options))
+        : null;
+
+    public SinkConfig? ReadSink(Node node, bool hasKey)
+    {
+        if (Find(node, "sink", catalog.Sinks, NotBuilt.Sinks) is not var (kind, keys))
+        {
+            return null;
+        }
+
+        var settings = Read(keys, kind.Name, [.. kind.Options, .. Keys.OfEverySink]);
+        return new SinkConfig(kind, settings, settings.Find(Keys.Mode) is { } mode
+            ? Enum.Parse<WriteMode>(mode, ignoreCase: true)
+            : hasKey ? WriteMode.Merge : WriteMode.Append);
+    }
+
+    private (T Kind, Node Keys)? Find<T>(Node node, string role, IReadOnlyList<T> kinds, IReadOnlyList<string> notBuilt)
+        where T : ConnectorKind
+    {
+        var names = kinds.Select(kind => kind.Name).ToList();
+        if (node is not MapNode { Entries: [var entry, ..] entries })
+        {
+            mistakes.Add(node.Place, $"one {role} is needed here: its name ({string.Join(", ", names)}), a colon, and its keys below.");
+        }
+        else if (kinds.FirstOrDefault(kind => kind.Name == entry.Key) is not { } kind)
+        {
+            mistakes.Add(entry.Place, notBuilt.Contains(entry.Key)
+                ? $"the {role} `{entry.Key}` is not in this version, which has: {string.Join(", ", names)}."
+                : $"there is no {role} `{entry.Key}`. {Spelling.Suggest(entry.Key, names)}");
+        }
+        else if (entries is [_, var extra, ..])
+        {
+            mistakes.Add(extra.Place, $"`{extra.Key}` stands beside `{kind.Name}`. " + (
+                !names.Contains(extra.Key) ? $"Indent it further if it is a key of `{kind.Name}`."
+                : kind is SinkKind ? "Start each sink with a dash."
+                : "A step reads one source."));
+        }
+        else
+        {
+            return (kind, entry.Value);
+        }
+
+        return null;
+    }
+
+    private Settings Read(Node node, string owner, IReadOnlyList<Option> options)
+    {
+        foreach (var entry in (node as MapNode)?.Entries ?? [])
+        {
+            if (options.Any(option => option.IsSecret && option.Name == entry.Key))
+            {
+                Register(entry);
+            }
+        }
+
+        return Settings.Read(node, owner, options, mistakes.Add);
+    }
+
+    private void Register(MapEntry option)
+    {
+        if (option.Value is MapNode map)
+        {
+            foreach (var entry in map.Entries)
+            {
+                Register(entry.Value, isWhole: _ => LooksSecret(entry.Key));
+            }
+        }
+        else
+        {
+            Register(option.Value, isWhole: text => LooksSecret(option.Key) || !UrlOrConnectionString().IsMatch(text));
+        }
+    }
+
+    private void Register(Node node, Func<string, bool> isWhole)
+    {
+        foreach (var text in Shapes.Items(node).OfType<ScalarNode>().Select(scalar => scalar.Text).OfType<string>())
+        {
+            secrets.AddFrom(text);
+            if (isWhole(text))
+            {
+                secrets.Add(text);
+
+                // A server that refuses "Bearer abc" may repeat only the token.
+                secrets.Add(AuthorizationScheme().Replace(text, ""));
+            }
+        }
+    }
+
+    private static bool LooksSecret(string name) => SecretName().IsMatch(name) && !PlaceName().IsMatch(name);
+
+    [GeneratedRegex("pass(word|phrase|wd)|pwd|secret|token|key|jaas|authorization|cookie|credential|oauthbearer.config", RegexOptions.IgnoreCase)]
+    private static partial Regex SecretName();
+
+    // ssl.key.location says where a secret is, and a message about it must be able to show that.
+    [GeneratedRegex("(location|path|file|url|keytab)$", RegexOptions.IgnoreCase)]
+    private static partial Regex PlaceName();
+
+    [GeneratedRegex(@"^\s*([a-z][a-z0-9+.:-]*://|[a-z][a-z ]*=[^=])", RegexOptions.IgnoreCase)]
+    private static partial Regex UrlOrConnectionString();
+
+    [GeneratedRegex("^(Bearer|Basic|ApiKey|Token) ", RegexOptions.IgnoreCase)]
+    private static partial Regex AuthorizationScheme();
+}

@@ -1,0 +1,106 @@
+using System.Globalization;
+using System.Text;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>The keys of a pipeline file, apart from each connector's own.</summary>
+internal static class Keys
+{
+    public static readonly string NameRule = $"letters, digits, `_`, `-` and `.`, up to {Limits.NameLength} characters";
+
+    public static readonly Option<string> Name = Option.Scalar(
+        "name", "text", $"The pipeline's name, under which its state is kept: {NameRule}.",
+        text => IsName(text) ? text : throw new FormatException($"cannot be `{text}`: a name has {NameRule}.")) with
+    { IsRequired = true };
+
+    public static readonly Option<MapNode> Steps = Shapes.Entries(
+        "steps", "names and steps", Limits.Steps, $"The steps by name, up to {Limits.Steps}.") with
+    { IsRequired = true };
+
+    public static readonly Option<Node> From = new(
+        "from", "source", "The one source that the step reads, with its keys below its name.", node => node)
+    { IsRequired = true };
+
+    public static readonly Option<IReadOnlyList<Node>> To = new(
+        "to", "list of sinks", $"The sinks that each get every row, up to {Limits.SinksPerRoute}.",
+        node => node is not ScalarNode && Shapes.Items(node) is { Count: > 0 and <= Limits.SinksPerRoute } sinks
+            ? sinks
+            : throw node.Place.Mistake($"`to` must be a list of 1 to {Limits.SinksPerRoute} sinks."));
+
+    public static readonly Option<MapNode> Routes = Shapes.Entries(
+        "routes", "names and routes", Limits.RoutesPerStep,
+        $"In place of `to`: routes by name, up to {Limits.RoutesPerStep}. The first whose `when` matches takes the record.");
+
+    public static readonly Option<MapNode> When = Shapes.Entries(
+        "when", "fields and values", Limits.Columns,
+        "Fields, each with the value or list of values that it must equal as text. `null` matches a null or missing field. "
+        + "A route without `when` takes every record that is left.");
+
+    public static readonly Option<IReadOnlyList<string>> Key = Shapes.Names(
+        "key", "The columns that identify a row; not `json` or arrays. Without a key, rows are appended.");
+
+    public static readonly Option<IReadOnlyList<string>> Version = Shapes.Names(
+        "version", "The column or field that orders the records of one key: the greater wins. Of a list, the first that is not null counts.");
+
+    public static readonly Option<MapNode> Columns = Shapes.Entries(
+        "columns", "names and types", Limits.Columns,
+        $"The output's columns in order, up to {Limits.Columns}: each `name: type`, or a map. Without it, the source's own are used.");
+
+    public static readonly Option<MapNode> Types = Shapes.Entries(
+        "types", "names and types", Limits.Columns,
+        "Types for some of the source's own columns, or for a version field that is not a column.");
+
+    public static readonly Option<IReadOnlyList<string>> After = Shapes.Names(
+        "after", "The steps that must end before this one starts.");
+
+    public static readonly Option<string> Tombstones = Option.Choice(
+        "tombstones", ["delete", "ignore"], "Whether a Kafka tombstone deletes the row that its record key names.") with
+    { Default = "delete" };
+
+    public static readonly Option<TimeSpan> Remember = Option.Scalar(
+        "remember", "duration", "How long a stream remembers a key, to drop its repeats and older versions.",
+        text => Durations.Parse(text) is { Ticks: > 0 } span ? span : throw new FormatException("must be more than zero.")) with
+    { Default = "7d" };
+
+    public static readonly Option<int> Slices = Option.Number(
+        "slices", 1, Limits.Slices, "How many entities share a stream's keys. The count is stored with the state.") with
+    { Default = "64" };
+
+    public static readonly Option<ColumnType> Type = new("type", "type", "The column's type.", ColumnReader.ReadType) { IsRequired = true };
+
+    public static readonly Option<bool> Required = Shapes.Flag(
+        "required", "A record without a value for this column becomes a dead letter.") with
+    { Default = "false" };
+
+    public static readonly Option<IReadOnlyList<string>> Fields = Shapes.Names(
+        "from", "The source's fields to take the value from, first match first. By default, the column's own name.");
+
+    public static readonly Option<string> Clean = Option.Choice(
+        "clean", ["digits", "plain"], "`digits` keeps only the digits; `plain` gives lower case without accents or symbols.");
+
+    public static readonly Option<string> Mode = Option.Choice(
+        "mode", ["merge", "append", "replace"],
+        "`merge` inserts or updates by key, and is the default with a `key`. `append` adds rows, and is the default without one. "
+        + "`replace` swaps all rows for the new ones. A stream takes only its default.");
+
+    public static IReadOnlyList<Option> OfFile { get; } = [Name, Steps];
+
+    public static IReadOnlyList<Option> OfStep { get; } =
+        [From, To, Routes, Key, Version, Columns, Types, After, Tombstones, Remember, Slices];
+
+    // A route has no defaults of its own: what it leaves out comes from its step.
+    public static IReadOnlyList<Option> OfRoute { get; } =
+        [When, To with { IsRequired = true }, Key, Version, Columns, Types, Tombstones with { Default = null }];
+
+    public static IReadOnlyList<Option> OfColumn { get; } = [Type, Required, Fields, Clean];
+
+    public static IReadOnlyList<Option> OfEverySink { get; } = [Mode];
+
+    /// <summary>Names become parts of paths and ids, so dots alone are not one.</summary>
+    public static bool IsName(string text) =>
+        text.Trim('.').Length > 0 && text.EnumerateRunes().Count() <= Limits.NameLength && text.EnumerateRunes().All(letter =>
+            Rune.IsLetterOrDigit(letter) || letter.Value is '_' or '-' or '.'
+            || Rune.GetUnicodeCategory(letter) is UnicodeCategory.NonSpacingMark or UnicodeCategory.SpacingCombiningMark);
+}

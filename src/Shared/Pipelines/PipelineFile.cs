@@ -1,0 +1,65 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Reads a pipeline file and finds its mistakes, without connecting to anything.</summary>
+internal static class PipelineFile
+{
+    /// <inheritdoc cref="Parse"/>
+    public static Pipeline Load(string path, Catalog catalog, Func<string, string?> variables, Secrets secrets, DateOnly? date = null) =>
+        Parse(PipelineText.Read(path), path, catalog, variables, secrets, date);
+
+    /// <param name="secrets">Is given every secret that the file resolves.</param>
+    /// <param name="date">The run's logical date; today in UTC by default.</param>
+    /// <exception cref="UsageException">Its message has one mistake a line, each as "file:line: what is wrong".</exception>
+    public static Pipeline Parse(
+        string text, string fileName, Catalog catalog, Func<string, string?> variables, Secrets secrets, DateOnly? date = null)
+    {
+        var mistakes = new Mistakes(fileName, secrets);
+        var filler = new Variables(variables, date ?? DateOnly.FromDateTime(DateTime.UtcNow));
+        var tree = new YamlTree(PipelineText.Normalize(text, fileName), fileName, filler, mistakes);
+        var pipeline = Read(tree.Read(), new StepReader(new ConnectorReader(catalog, secrets, mistakes), mistakes), mistakes);
+        TryConnectors(pipeline, mistakes);
+        return pipeline;
+    }
+
+    private static Pipeline Read(Node root, StepReader reader, Mistakes mistakes)
+    {
+        var file = Settings.Read(NotBuilt.Refuse(root, NotBuilt.FileKeys, mistakes), "a pipeline", Keys.OfFile, mistakes.Add);
+        var steps = new Dictionary<string, Step?>();
+        var links = new List<StepOrder.Item>();
+        foreach (var entry in file.Find(Keys.Steps)?.Entries ?? [])
+        {
+            var (step, settings) = reader.Read(entry);
+            steps.Add(entry.Key, step);
+            links.Add(new(entry.Key, settings.Find(Keys.After) ?? [], settings.PlaceOf(Keys.After), step is { From.Kind.IsEndless: true }));
+        }
+
+        var order = StepOrder.Sort(links, mistakes);
+        mistakes.ThrowIfAny();
+        return new Pipeline(file.Get(Keys.Name), [.. order.Select(name => steps[name]!)]);
+    }
+
+    /// <summary>Making a connector is what finds the settings that conflict.</summary>
+    private static void TryConnectors(Pipeline pipeline, Mistakes mistakes)
+    {
+        foreach (var step in pipeline.Steps)
+        {
+            mistakes.Check(step.From.Settings.Place, () => Wiring.CreateSource(pipeline, step, NullLogger.Instance));
+            foreach (var route in step.Routes.Where(route => route.Columns is not null))
+            {
+                foreach (var sink in route.To)
+                {
+                    mistakes.Check(sink.Settings.Place, () => Discard(Wiring.CreateSink(pipeline, step, route, sink, NullLogger.Instance)));
+                }
+            }
+        }
+
+        mistakes.ThrowIfAny();
+    }
+
+    // A sink that never connected has nothing to wait for.
+    private static void Discard(ISink sink) => sink.DisposeAsync().AsTask().GetAwaiter().GetResult();
+}

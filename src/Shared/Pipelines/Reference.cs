@@ -1,0 +1,63 @@
+using System.Text;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Writes docs/reference.md from the declarations that validate a file.</summary>
+internal static class Reference
+{
+    public static string Markdown(Catalog catalog)
+    {
+        var page = new StringBuilder("""
+            # Pipeline reference
+
+            <!-- Generated from the options' declarations. To rewrite it: ACTORETL_UPDATE_DOCS=1 dotnet test tests/Unit --filter ReferenceTests -->
+
+            Every key of a pipeline file. [Pipeline files](pipelines.md) explains how they work together.
+            A duration is a whole number and a unit: `500ms`, `30s`, `5m`, `12h`, `7d`.
+
+            """.ReplaceLineEndings("\n"));
+        Section(page, "File", "The top level.", Keys.OfFile);
+        Section(page, "Step", "A step has either `to` or `routes`.", Keys.OfStep);
+        Section(page, "Route", "A route takes from its step each of these keys that it leaves out, except `when` and `to`.", Keys.OfRoute);
+        Section(page, "Column", $"Types: {Words(ColumnType.Names)}, `decimal(p,s)`, and arrays such as `text[]`.", Keys.OfColumn);
+        foreach (var source in catalog.Sources)
+        {
+            Section(page, $"Source `{source.Name}`", source.Doc, source.Options);
+        }
+
+        Section(page, "Every sink", "These stand beside the sink's own keys.", Keys.OfEverySink);
+        foreach (var sink in catalog.Sinks)
+        {
+            Section(page, $"Sink `{sink.Name}`", sink.Doc, sink.Options);
+        }
+
+        return page.Append("\n## Not in this version\n\nThese words are reserved, and a file that uses one is refused.\n\n")
+            .Append("- Keys: " + Words([.. NotBuilt.FileKeys, .. NotBuilt.StepKeys, .. NotBuilt.ColumnKeys]) + "\n")
+            .Append("- Sources: " + Words(NotBuilt.Sources.Except(catalog.Sources.Select(source => source.Name))) + "\n")
+            .Append("- Sinks: " + Words(NotBuilt.Sinks.Except(catalog.Sinks.Select(sink => sink.Name))) + "\n")
+            .ToString();
+    }
+
+    private static void Section(StringBuilder page, string title, string doc, IReadOnlyList<Option> options)
+    {
+        page.Append("\n## " + title + "\n\n" + doc + "\n\n| Key | Takes | Default | Meaning |\n|---|---|---|---|\n");
+        foreach (var option in options)
+        {
+            string[] cells =
+            [
+                $"`{option.Name}`",
+                option.Takes,
+                option.IsRequired ? "required" : option.Default is null ? "" : $"`{option.Default}`",
+                option.Doc + (option.IsSecret ? " Its secrets are masked in messages." : ""),
+            ];
+            page.Append("| ").AppendJoin(" | ", cells.Select(Cell)).Append(" |\n");
+        }
+    }
+
+    private static string Cell(string text) => text.ReplaceLineEndings(" ").Replace("|", "\\|", StringComparison.Ordinal);
+
+    private static string Words(IEnumerable<string> words) => string.Join(", ", words.Select(word => $"`{word}`"));
+}

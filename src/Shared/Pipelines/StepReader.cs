@@ -1,0 +1,156 @@
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Reads one step with its routes: first each key alone, then, if all were sound, how they fit together.</summary>
+internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
+{
+    /// <summary>Returns the step, or null after a mistake, and its keys either way.</summary>
+    public (Step? Step, Settings Settings) Read(MapEntry entry)
+    {
+        var before = mistakes.Count;
+        var settings = ReadKeys(entry, "step", Keys.OfStep);
+        if (mistakes.Count == before && settings.Has(Keys.To) == settings.Has(Keys.Routes))
+        {
+            mistakes.Add(settings.PlaceOf(Keys.To), settings.Has(Keys.To)
+                ? $"step `{entry.Key}` has both `to` and `routes`. Give each route its own `to`."
+                : $"step `{entry.Key}` needs `to`, a list of sinks, or `routes`.");
+        }
+
+        var source = settings.Find(Keys.From) is { } from ? connectors.ReadSource(from) : null;
+        var own = ReadRoute(entry, settings, inherited: null);
+        var drafts = settings.Find(Keys.Routes)?.Entries.Select(route => ReadRoute(route, ReadKeys(route, "route", Keys.OfRoute), own))
+            .ToList() ?? [own];
+        if (source is null || mistakes.Count > before)
+        {
+            return (null, settings);
+        }
+
+        var isStream = source.Kind.IsEndless || settings.Has(Keys.Routes) || own.Route.Version.Count > 0;
+        CheckReach(drafts);
+        CheckTypesAreUsed(drafts);
+        CheckStreamKeys(entry, isStream);
+        var step = new Step(entry.Key, entry.Place, source, [.. drafts.Select(draft => Finish(draft, drafts, source, isStream))], isStream)
+        {
+            After = settings.Find(Keys.After) ?? [],
+            Remember = settings.Get(Keys.Remember),
+            Slices = settings.Get(Keys.Slices),
+        };
+        return (mistakes.Count == before ? step : null, settings);
+    }
+
+    private Settings ReadKeys(MapEntry entry, string role, IReadOnlyList<Option> options)
+    {
+        if (!Keys.IsName(entry.Key))
+        {
+            mistakes.Add(entry.Place, $"a {role} cannot be called `{entry.Key}`: a name has {Keys.NameRule}.");
+        }
+
+        return Settings.Read(NotBuilt.Refuse(entry.Value, NotBuilt.StepKeys, mistakes), $"{role} `{entry.Key}`", options, mistakes.Add);
+    }
+
+    private Draft ReadRoute(MapEntry entry, Settings settings, Draft? inherited)
+    {
+        var step = inherited?.Route;
+        var key = settings.Find(Keys.Key) ?? step?.Key ?? [];
+        var columns = settings.Find(Keys.Columns) is { } declared ? ColumnReader.ReadColumns(declared, mistakes) : step?.Columns;
+        var sinks = (settings.Find(Keys.To) ?? []).Select(sink => connectors.ReadSink(sink, hasKey: key.Count > 0));
+        var route = new Route(entry.Key, entry.Place, columns, [.. sinks.OfType<SinkConfig>()])
+        {
+            When = [.. (settings.Find(Keys.When)?.Entries ?? []).Select(ReadCondition)],
+            Key = key,
+            Version = settings.Find(Keys.Version)?.Select(name => new VersionField(name, null)).ToList() ?? step?.Version ?? [],
+            Types = step is null || settings.Has(Keys.Types) ? ColumnReader.ReadTypes(settings.Find(Keys.Types), mistakes) : step.Types,
+            IgnoresTombstones = settings.Find(Keys.Tombstones) is { } rule ? rule == "ignore" : step is { IgnoresTombstones: true },
+        };
+        return new Draft(route, settings, inherited?.Settings ?? settings);
+    }
+
+    private Condition ReadCondition(MapEntry entry)
+    {
+        var items = Shapes.Items(entry.Value);
+        if (items.Count == 0 || items.Any(item => item is not ScalarNode))
+        {
+            mistakes.Add(entry.Place, $"in `when`, `{entry.Key}` must have a value or a list of values to equal.");
+        }
+
+        return new Condition(entry.Key, [.. items.OfType<ScalarNode>().Select(item => item.Text)]);
+    }
+
+    private Route Finish(Draft draft, List<Draft> siblings, SourceConfig source, bool isStream)
+    {
+        var route = draft.Route with
+        {
+            Version = [.. draft.Route.Version.Select(field => field with { Type = TimestampType(field.Name, siblings) })],
+        };
+        if (source.Kind.IsEndless && route.Columns is null)
+        {
+            mistakes.Add(route.Place, $"`{route.Name}` needs `columns`: a {source.Kind.Name} source has none of its own.");
+        }
+
+        mistakes.Check(route.Place, () => RouteRules.CheckKey(route, draft.PlaceOf(Keys.Key)));
+        mistakes.Check(route.Place, () => route = RouteRules.ResolveVersion(route, draft.PlaceOf(Keys.Version)));
+        foreach (var sink in route.To)
+        {
+            mistakes.Check(route.Place, () => RouteRules.CheckMode(route, sink, isStream));
+        }
+
+        return route;
+    }
+
+    /// <summary>Routes read the same source, so a field that one stores as a timestamp is one for the others too.</summary>
+    private static ColumnType? TimestampType(string field, List<Draft> siblings) => siblings
+        .SelectMany(sibling => sibling.Route.Columns ?? Enumerable.Empty<Column>())
+        .FirstOrDefault(column => column.Name == field && column.Type is { IsArray: false, Kind: ValueKind.Timestamp or ValueKind.TimestampTz })
+        ?.Type;
+
+    private void CheckReach(List<Draft> drafts)
+    {
+        foreach (var (index, (route, _, _)) in drafts.Index())
+        {
+            if (drafts.Take(index).FirstOrDefault(earlier => RouteRules.Shadows(earlier.Route, route))?.Route is { } taker)
+            {
+                mistakes.Add(route.Place, $"no record can reach route `{route.Name}`: " + (taker.When.Count == 0
+                    ? $"`{taker.Name}` above it has no `when`, and takes them all."
+                    : $"the `when` of `{taker.Name}` above it matches them all."));
+            }
+        }
+    }
+
+    private void CheckTypesAreUsed(List<Draft> drafts)
+    {
+        foreach (var users in drafts.GroupBy(draft => draft.Giving(Keys.Types), draft => draft.Route))
+        {
+            foreach (var entry in users.Key.Find(Keys.Types)?.Entries ?? [])
+            {
+                if (!users.Any(route => route.Columns is null || UsesAsField(route, entry.Key)))
+                {
+                    mistakes.Add(entry.Place, $"the type of `{entry.Key}` has no effect: beside `columns`, "
+                        + "`types` is only for a version that is not a column.");
+                }
+            }
+        }
+
+        static bool UsesAsField(Route route, string name) => route.Schema.IndexOf(name) < 0 && route.Version.Any(field => field.Name == name);
+    }
+
+    private void CheckStreamKeys(MapEntry step, bool isStream)
+    {
+        foreach (var entry in ((MapNode)step.Value).Entries)
+        {
+            if (!isStream && (entry.Key == Keys.Remember.Name || entry.Key == Keys.Slices.Name))
+            {
+                mistakes.Add(entry.Place, $"`{entry.Key}` is for streams. Without `version` or `routes`, step `{step.Key}` is a copy.");
+            }
+        }
+    }
+
+    /// <summary>A route as it was read, with its own keys and its step's, to tell the line of each.</summary>
+    private sealed record Draft(Route Route, Settings Settings, Settings Inherited)
+    {
+        public Settings Giving(Option option) => Settings.Has(option) ? Settings : Inherited;
+
+        public Place PlaceOf(Option option) => Giving(option).PlaceOf(option);
+    }
+}

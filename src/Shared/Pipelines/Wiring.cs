@@ -1,0 +1,50 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Rows;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Makes the connectors that a pipeline names. Nothing here connects.</summary>
+internal static class Wiring
+{
+    public static ISource CreateSource(Pipeline pipeline, Step step, ILogger log) =>
+        step.From.Kind.Create(new SourceContext(pipeline.Name, step.Name, step.From.Settings, log));
+
+    /// <param name="route">Its columns must be known: declared, or given by <see cref="WithSourceColumns"/>.</param>
+    public static ISink CreateSink(Pipeline pipeline, Step step, Route route, SinkConfig sink, ILogger log) => sink.Kind.Create(
+        new SinkContext(
+            $"{pipeline.Name}/{step.Name}/{route.Name}", sink.Settings, route.Schema, route.KeyColumns(), GuardColumns(route), sink.Mode, log));
+
+    /// <summary>Gives the source's columns to a route that declares none. One that does is returned as it is.</summary>
+    /// <exception cref="UsageException">The route's types, key or version do not fit those columns.</exception>
+    public static Route WithSourceColumns(Route route, Schema inferred)
+    {
+        if (route.Columns is not null)
+        {
+            return route;
+        }
+
+        if (route.Types.Keys.Except(route.Version.Select(field => field.Name)).FirstOrDefault(name => inferred.IndexOf(name) < 0) is { } stray)
+        {
+            throw route.Place.Mistake($"`types` names `{stray}`, which the source of `{route.Name}` does not have. "
+                + Spelling.Suggest(stray, inferred.Select(column => column.Name)));
+        }
+
+        var typed = route with
+        {
+            Columns = new Schema([.. inferred.Select(column => column with { Type = route.Types.GetValueOrDefault(column.Name, column.Type) })]),
+        };
+        RouteRules.CheckKey(typed, route.Place);
+        return RouteRules.ResolveVersion(typed, route.Place);
+    }
+
+    /// <summary>The version's columns, if a sink that compares them will agree with the entities.</summary>
+    private static List<int> GuardColumns(Route route)
+    {
+        List<int> columns = [.. route.Version.Select(field => route.Schema.IndexOf(field.Name))];
+        return columns.All(column => column >= 0 && SortsAsVersions(route.Schema[column].Type)) ? columns : [];
+    }
+
+    private static bool SortsAsVersions(ColumnType type) => type is not ({ Kind: ValueKind.Text } or { Kind: ValueKind.Decimal, Precision: 0 });
+}

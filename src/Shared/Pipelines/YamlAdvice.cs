@@ -1,0 +1,65 @@
+using System.Text.RegularExpressions;
+using ActorEtl.Shared.Options;
+using YamlDotNet.Core;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Says what to change where YAML's own message would not. It never quotes the line, which may hold a secret.</summary>
+internal sealed partial class YamlAdvice(string text, string file)
+{
+    private readonly string[] _lines = text.Split('\n');
+
+    /// <param name="lastRead">The last line from which something was read.</param>
+    public UsageException Explain(YamlException? failure, int lastRead)
+    {
+        var (start, end) = failure is null ? (lastRead, lastRead) : ((int)failure.Start.Line, (int)failure.End.Line);
+        RefuseTab(start);
+        RefuseTab(end);
+        var line = Math.Clamp(start, 1, _lines.Length);
+        var advice = Advice(failure?.Message ?? "", QuotedOrComment().Replace(Line(line), ""));
+        return new Place(file, line).Mistake($"this is not valid YAML. {advice}");
+    }
+
+    public void RefuseTab(int line)
+    {
+        var whole = Line(line).AsSpan();
+        if (whole[..^whole.TrimStart(" \t").Length].Contains('\t'))
+        {
+            throw new Place(file, line).Mistake("this line is indented with a tab. YAML takes only spaces.");
+        }
+    }
+
+    public bool HasBareDate(int line) => Line(line).Contains("{date}", StringComparison.Ordinal);
+
+    private static string Advice(string message, string bare)
+    {
+        if (message.Contains("escape", StringComparison.Ordinal) || message.Contains("hexadecimal", StringComparison.Ordinal))
+        {
+            return "In double quotes a backslash starts an escape: put a Windows path in single quotes.";
+        }
+
+        if (bare.Contains("${", StringComparison.Ordinal) && (message.Contains("flow", StringComparison.Ordinal) || InFlow().IsMatch(bare)))
+        {
+            return "Between `{ }` or `[ ]`, a value with a variable needs quotes: \"${NAME}\".";
+        }
+
+        if (bare.Contains("{date}", StringComparison.Ordinal))
+        {
+            return "Put the value that holds `{date}` in quotes.";
+        }
+
+        return bare.Contains("[]", StringComparison.Ordinal) && message.Contains("flow", StringComparison.Ordinal)
+            ? "Between `{ }`, an array type needs quotes: \"text[]\"."
+            : $"{message} Check the indentation, the brackets and the quotes; a value that holds `: ` needs quotes.".TrimStart();
+    }
+
+    private string Line(int number) => _lines.ElementAtOrDefault(number - 1) ?? "";
+
+    [GeneratedRegex("""
+        "[^"]*"|'[^']*'|\s#.*
+        """)]
+    private static partial Regex QuotedOrComment();
+
+    [GeneratedRegex(@"[:-] [{\[]")]
+    private static partial Regex InFlow();
+}

@@ -1,0 +1,203 @@
+using System.Text.RegularExpressions;
+using ActorEtl.Shared.Options;
+using YamlDotNet.Core;
+using YamlDotNet.Core.Events;
+
+namespace ActorEtl.Shared.Pipelines;
+
+/// <summary>Builds a file's nodes from YAML's events. Variables are filled into finished values, so they cannot change the structure.</summary>
+internal sealed partial class YamlTree(string text, string file, Variables variables, Mistakes mistakes)
+{
+    // What a node counts for beside its text, so that aliases of empty lists are bounded too.
+    private const int NodeBytes = 32;
+
+    private readonly Parser _parser = new(new StringReader(text));
+    private readonly YamlAdvice _advice = new(text, file);
+    private readonly Dictionary<AnchorName, (Node Node, long Bytes)> _anchors = [];
+    private long _expandedBytes;
+    private int _line = 1;
+
+    /// <exception cref="UsageException">The text is not one YAML document within the limits.</exception>
+    public Node Read()
+    {
+        try
+        {
+            _parser.Consume<StreamStart>();
+            Node? root = null;
+            while (_parser.TryConsume<DocumentStart>(out var start))
+            {
+                var node = ReadNode(depth: 0);
+                _parser.Consume<DocumentEnd>();
+                if (node is not ScalarNode { Text: null })
+                {
+                    root = root is null ? node : throw PlaceOf(start).Mistake("a second document starts here. A file holds one pipeline.");
+                }
+            }
+
+            return root ?? throw new Place(file, 1).Mistake("the file is empty. A pipeline has a `name` and `steps`.");
+        }
+        catch (YamlException failure)
+        {
+            throw _advice.Explain(failure, _line);
+        }
+        catch (Exception failure) when (failure is InvalidOperationException or ArgumentException)
+        {
+            // The parser fails in these ways too, on some unfinished brackets.
+            throw _advice.Explain(null, _line);
+        }
+    }
+
+    private Node ReadNode(int depth)
+    {
+        var next = _parser.Consume<ParsingEvent>();
+        var (place, before) = (PlaceOf(next), _expandedBytes);
+        _line = place.Line;
+        if (next is AnchorAlias alias)
+        {
+            var (target, bytes) = _anchors.TryGetValue(alias.Value, out var anchored)
+                ? anchored
+                : throw place.Mistake("this `*` names no anchor that is complete above it. If it is text, put it in quotes.");
+            Grow(bytes, place);
+            return target;
+        }
+
+        var start = (NodeEvent)next;
+        if (!start.Tag.IsEmpty && start.Tag.Value is not ("tag:yaml.org,2002:str" or "tag:yaml.org,2002:int"))
+        {
+            throw place.Mistake("a `!` starts a YAML tag, which has no meaning here. If it is text, put it in quotes.");
+        }
+
+        Node node = start switch
+        {
+            Scalar scalar => ReadScalar(scalar, place),
+            _ when depth == Limits.PipelineDepth => throw place.Mistake($"nesting can be at most {Limits.PipelineDepth} deep."),
+            MappingStart map => ReadMap(place, map.Style == MappingStyle.Flow, depth + 1),
+            _ => ReadList(place, depth + 1),
+        };
+        Grow(NodeBytes + ((node as ScalarNode)?.Text?.Length ?? 0), place);
+        if (!start.Anchor.IsEmpty)
+        {
+            _anchors[start.Anchor] = (node, _expandedBytes - before);
+        }
+
+        return node;
+    }
+
+    private ScalarNode ReadScalar(Scalar scalar, Place place)
+    {
+        var isQuoted = scalar.Style != ScalarStyle.Plain || !scalar.Tag.IsEmpty;
+        if (!isQuoted && scalar.Value is "" or "~" or "null" or "Null" or "NULL")
+        {
+            return new ScalarNode(place, null);
+        }
+
+        if (scalar.Value.Contains('\0'))
+        {
+            throw place.Mistake("a value cannot hold the character U+0000. In double quotes, a backslash is written twice.");
+        }
+
+        try
+        {
+            return new ScalarNode(place, variables.Fill(scalar.Value), isQuoted);
+        }
+        catch (FormatException mistake)
+        {
+            mistakes.AddUnfilled(place, mistake.Message);
+            return new ScalarNode(place, scalar.Value, isQuoted);
+        }
+    }
+
+    private ListNode ReadList(Place place, int depth)
+    {
+        var items = new List<Node>();
+        while (!_parser.TryConsume<SequenceEnd>(out _))
+        {
+            items.Add(ReadNode(depth));
+        }
+
+        return new ListNode(place, items);
+    }
+
+    private Node ReadMap(Place place, bool isFlow, int depth)
+    {
+        var entries = new List<(MapEntry Entry, bool IsMerged)>();
+        var lines = new Dictionary<string, int>();
+        while (!_parser.TryConsume<MappingEnd>(out _))
+        {
+            var key = ReadKey(isFlow);
+            var (at, value) = (PlaceOf(key), ReadNode(depth));
+            if (key is { Value: "<<", Style: ScalarStyle.Plain })
+            {
+                entries.AddRange(Shapes.Items(value).SelectMany(item => Merged(item, at)).Select(entry => (entry, true)));
+            }
+            else if (lines.TryAdd(key.Value, at.Line))
+            {
+                // A map or list is known by the line of its key, where a reader would look for it.
+                value = value is ScalarNode scalar ? JoinDecimal(scalar, isFlow) : value with { Place = at };
+                entries.Add((new MapEntry(at, key.Value, value), false));
+            }
+            else
+            {
+                mistakes.Add(at, $"`{key.Value}` is given twice: also on line {lines[key.Value]}.");
+            }
+        }
+
+        // To YAML, a bare {date} is a map with one key.
+        return isFlow && entries is [({ Key: "date", Value: ScalarNode { Text: null } }, _)] && _advice.HasBareDate(place.Line)
+            ? new ScalarNode(place, variables.Fill("{date}"))
+            : new MapNode(place, [.. entries.Where(e => !e.IsMerged || lines.TryAdd(e.Entry.Key, 0)).Select(e => e.Entry)]);
+    }
+
+    private Scalar ReadKey(bool isFlow)
+    {
+        var next = _parser.Consume<ParsingEvent>();
+        var place = PlaceOf(next);
+        _line = place.Line;
+        if (!isFlow)
+        {
+            _advice.RefuseTab(place.Line);
+        }
+
+        if (next is not Scalar key)
+        {
+            throw place.Mistake("a key must be plain text. Put text that starts with `{`, `[` or `*` in quotes.");
+        }
+
+        Grow(NodeBytes + key.Value.Length, place);
+        return key.Value.Contains("${", StringComparison.Ordinal)
+            ? throw place.Mistake("variables are filled into values, not into keys. A key ends with a colon and a space.")
+            : key;
+    }
+
+    /// <summary>Between braces, the comma of <c>decimal(12,2)</c> ends the value and makes a key of <c>2)</c>.</summary>
+    private ScalarNode JoinDecimal(ScalarNode value, bool isFlow)
+    {
+        if (isFlow && value is { IsQuoted: false, Text: { } head } && _parser.Accept<Scalar>(out var tail)
+            && SplitType().IsMatch($"{head},{tail.Value}"))
+        {
+            _parser.MoveNext();
+            return _parser.TryConsume<Scalar>(out var rest) && rest.Value.Length == 0
+                ? value with { Text = $"{head},{tail.Value}" }
+                : throw value.Place.Mistake("a comma is missing after this type.");
+        }
+
+        return value;
+    }
+
+    private static IReadOnlyList<MapEntry> Merged(Node node, Place place) =>
+        (node as MapNode)?.Entries ?? throw place.Mistake("`<<` takes a map or a list of maps, such as `<<: *defaults`.");
+
+    private void Grow(long bytes, Place place)
+    {
+        _expandedBytes += bytes;
+        if (_expandedBytes > Limits.ExpandedPipelineBytes)
+        {
+            throw place.Mistake($"with its aliases and variables written out, the file is over {Limits.ExpandedPipelineBytes >> 20} MiB.");
+        }
+    }
+
+    private Place PlaceOf(ParsingEvent next) => new(file, (int)next.Start.Line);
+
+    [GeneratedRegex(@"^[a-zA-Z]+ ?\( *[0-9]+,[0-9]+ *\)$")]
+    private static partial Regex SplitType();
+}
