@@ -38,6 +38,6 @@ internal readonly partial record struct ColumnType(ValueKind Kind, bool IsArray 
     public override string ToString() =>
         Names[(int)Kind] + (Precision > 0 ? $"({Precision},{Scale})" : "") + (IsArray ? "[]" : "");
 
-    [GeneratedRegex(@"^\s*(?<kind>[a-zA-Z]+)\s*(\(\s*(?<precision>[0-9]{1,4})\s*(,\s*(?<scale>[0-9]{1,4})\s*)?\))?(?<array>\[\])?\s*$")]
+    [GeneratedRegex(@"^\s*(?<kind>[a-zA-Z]+)(?>\s*)(\(\s*(?<precision>[0-9]{1,4})\s*(,\s*(?<scale>[0-9]{1,4})\s*)?\))?(?<array>\[\])?\s*$")]
     private static partial Regex Spelling();
 }

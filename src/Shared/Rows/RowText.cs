@@ -106,8 +106,8 @@ internal static class RowText
             case ValueKind.Double when double.IsFinite(value.Double):
                 json.WriteNumberValue(value.Double);
                 break;
-            case ValueKind.Decimal when !quoteDecimals:
-                json.WriteRawValue(value.Decimal, skipInputValidation: true);
+            case ValueKind.Decimal when !quoteDecimals && value.Decimal is [.., >= '0' and <= '9'] digits:
+                json.WriteRawValue(digits, skipInputValidation: true);
                 break;
             default:
                 json.WriteStringValue(Of(value, type));
