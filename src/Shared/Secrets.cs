@@ -34,7 +34,7 @@ internal sealed partial class Secrets
     /// <summary>Adds the passwords of a URL or a connection string. It need not be well formed.</summary>
     public void AddFrom(string urlOrConnectionString)
     {
-        Regex[] patterns = [UrlPassword(), UnescapedUrlPassword(), QueryPassword(), NamedPassword()];
+        Regex[] patterns = [UrlPassword(), UnescapedUrlPassword(), QueryPassword(), NamedPassword(), PasswordInMessage()];
         foreach (var match in patterns.SelectMany(pattern => pattern.Matches(urlOrConnectionString)))
         {
             var written = match.Groups["secret"].Value;
@@ -80,6 +80,6 @@ internal sealed partial class Secrets
         RegexOptions.IgnoreCase)]
     private static partial Regex NamedPassword();
 
-    [GeneratedRegex("""(?<before>(password|pwd)=)("[^"]*"|'[^']*'|[^\s;&`]+)""", RegexOptions.IgnoreCase)]
+    [GeneratedRegex("""(?<before>(password|pwd)=)(?<secret>"[^"]*"|'[^']*'|[^\s;&`]+)""", RegexOptions.IgnoreCase)]
     private static partial Regex PasswordInMessage();
 }

@@ -7,7 +7,9 @@ internal static class Durations
     private static readonly TimeSpan Longest = TimeSpan.FromDays(36_500);
 
     /// <summary>Reads "500ms", "30s", "5m", "720h" or "7d".</summary>
-    /// <exception cref="FormatException">Its message follows an option's name, as <see cref="Option.Scalar"/> expects.</exception>
+    /// <exception cref="FormatException">
+    /// Its message follows an option's name, as <see cref="Option.Scalar"/> expects.
+    /// </exception>
     public static TimeSpan Parse(string text)
     {
         var unit = text.AsSpan().TrimStart("0123456789");

@@ -36,7 +36,8 @@ internal static class ColumnReader
     {
         if (string.IsNullOrWhiteSpace(entry.Key) || entry.Key.Length > Limits.ColumnNameLength || entry.Key.Any(char.IsControl))
         {
-            throw entry.Place.Mistake($"a column's name has 1 to {Limits.ColumnNameLength} characters, and no control character.");
+            throw entry.Place.Mistake(
+                $"a column's name has 1 to {Limits.ColumnNameLength} characters, and no control character.");
         }
 
         if (entry.Value is not MapNode)
@@ -44,7 +45,8 @@ internal static class ColumnReader
             return new Column(entry.Key, ReadType(entry.Value));
         }
 
-        var settings = Settings.Read(NotBuilt.Refuse(entry.Value, NotBuilt.ColumnKeys, mistakes), $"column `{entry.Key}`", Keys.OfColumn);
+        var keys = NotBuilt.Refuse(entry.Value, NotBuilt.ColumnKeys, mistakes);
+        var settings = Settings.Read(keys, $"column `{entry.Key}`", Keys.OfColumn);
         return new Column(entry.Key, settings.Get(Keys.Type))
         {
             Required = settings.Get(Keys.Required),
@@ -58,7 +60,9 @@ internal static class ColumnReader
         var written = text.Trim().ToLowerInvariant();
         var kind = written.Split('(', '[')[0].TrimEnd();
         var array = written.EndsWith(']') ? "[]" : "";
-        var ours = ColumnType.Names.Contains(kind) ? kind : OurName(kind);
+        var ours = kind == "timestamp" && written.Contains("with time zone", StringComparison.Ordinal) ? "timestamptz"
+            : ColumnType.Names.Contains(kind) ? kind
+            : OurName(kind);
         return ours switch
         {
             null => Spelling.Suggest(kind + array, ColumnType.Names.Select(name => name + array)),
@@ -72,14 +76,14 @@ internal static class ColumnReader
     /// <summary>What SQL, Spark, Elasticsearch and Python call our types.</summary>
     private static string? OurName(string theirs) => theirs switch
     {
-        "string" or "str" or "varchar" or "nvarchar" or "char" or "character" or "character varying" or "keyword" or "clob" => "text",
+        "string" or "str" or "varchar" or "nvarchar" or "char" or "character" or "character varying" or "keyword" => "text",
         "boolean" or "bit" => "bool",
         "integer" or "int2" or "int4" or "int32" or "smallint" or "tinyint" or "short" or "serial" => "int",
         "long" or "int8" or "int64" or "bigserial" => "bigint",
         "float" or "float4" or "float8" or "float32" or "float64" or "real" or "double precision" => "double",
         "numeric" or "number" or "money" => "decimal",
         "datetime" or "timestamp without time zone" => "timestamp",
-        "datetimeoffset" or "instant" or "timestamp with time zone" => "timestamptz",
+        "datetimeoffset" or "instant" or "timestampz" or "timestamp with time zone" => "timestamptz",
         "guid" or "uniqueidentifier" => "uuid",
         "bytea" or "blob" or "binary" or "varbinary" => "bytes",
         "jsonb" or "object" or "map" or "dict" or "struct" => "json",

@@ -4,7 +4,9 @@ using ActorEtl.Shared.Options;
 
 namespace ActorEtl.Shared.Pipelines;
 
-/// <summary>Reads a `from` or one item of a `to`, and registers the secrets in it. Null stands for a mistake that was noted.</summary>
+/// <summary>
+/// Reads a `from` or one item of a `to`, and registers the secrets in it. Null stands for a mistake that was noted.
+/// </summary>
 internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, Mistakes mistakes)
 {
     public SourceConfig? ReadSource(Node node) => Find(node, "source", catalog.Sources, NotBuilt.Sources) is var (kind, keys)
@@ -30,7 +32,8 @@ internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, 
         var names = kinds.Select(kind => kind.Name).ToList();
         if (node is not MapNode { Entries: [var entry, ..] entries })
         {
-            mistakes.Add(node.Place, $"one {role} is needed here: its name ({string.Join(", ", names)}), a colon, and its keys below.");
+            mistakes.Add(
+                node.Place, $"one {role} is needed here: its name ({string.Join(", ", names)}), a colon, and its keys below.");
         }
         else if (kinds.FirstOrDefault(kind => kind.Name == entry.Key) is not { } kind)
         {
@@ -98,7 +101,9 @@ internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, 
 
     private static bool LooksSecret(string name) => SecretName().IsMatch(name) && !PlaceName().IsMatch(name);
 
-    [GeneratedRegex("pass(word|phrase|wd)|pwd|secret|token|key|jaas|authorization|cookie|credential|oauthbearer.config", RegexOptions.IgnoreCase)]
+    [GeneratedRegex(
+        "pass(word|phrase|wd)|pwd|secret|token|key|jaas|authorization|cookie|credential|oauthbearer.config",
+        RegexOptions.IgnoreCase)]
     private static partial Regex SecretName();
 
     // ssl.key.location says where a secret is, and a message about it must be able to show that.

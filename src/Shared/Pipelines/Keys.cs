@@ -42,11 +42,14 @@ internal static class Keys
         "key", "The columns that identify a row; not `json` or arrays. Without a key, rows are appended.");
 
     public static readonly Option<IReadOnlyList<string>> Version = Shapes.Names(
-        "version", "The column or field that orders the records of one key: the greater wins. Of a list, the first that is not null counts.");
+        "version",
+        "The column or field that orders the records of one key: the greater wins. "
+        + "Of a list, the first that is not null counts.");
 
     public static readonly Option<MapNode> Columns = Shapes.Entries(
         "columns", "names and types", Limits.Columns,
-        $"The output's columns in order, up to {Limits.Columns}: each `name: type`, or a map. Without it, the source's own are used.");
+        $"The output's columns in order, up to {Limits.Columns}: each `name: type`, or a map. "
+        + "Without it, the source's own are used.");
 
     public static readonly Option<MapNode> Types = Shapes.Entries(
         "types", "names and types", Limits.Columns,
@@ -68,7 +71,8 @@ internal static class Keys
         "slices", 1, Limits.Slices, "How many entities share a stream's keys. The count is stored with the state.") with
     { Default = "64" };
 
-    public static readonly Option<ColumnType> Type = new("type", "type", "The column's type.", ColumnReader.ReadType) { IsRequired = true };
+    public static readonly Option<ColumnType> Type =
+        new("type", "type", "The column's type.", ColumnReader.ReadType) { IsRequired = true };
 
     public static readonly Option<bool> Required = Shapes.Flag(
         "required", "A record without a value for this column becomes a dead letter.") with

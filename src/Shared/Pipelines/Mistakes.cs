@@ -8,30 +8,27 @@ internal sealed class Mistakes(string file, Secrets secrets)
 {
     private const int MostShown = 20;
     private const int LongestShown = 600;
+    private const int NoLine = -1;
 
     private readonly List<string> _messages = [];
-    private readonly HashSet<int> _unfilledLines = [];
 
     /// <summary>Grows with every mistake, shown or not: a check that builds on others runs only if it has not grown.</summary>
     public int Count { get; private set; }
+
+    /// <summary>
+    /// Stands for a value whose mistake is already noted. Every key refuses it, and those refusals are not shown.
+    /// </summary>
+    public Node Placeholder => new PlaceholderNode(new Place(file, NoLine));
 
     public void Add(Place place, string message) => Add(place.Mistake(message));
 
     public void Add(UsageException mistake)
     {
         Count++;
-        if (!_unfilledLines.Contains(LineOf(mistake.Message)))
+        if (LineOf(mistake.Message) != NoLine)
         {
             _messages.Add(mistake.Message);
         }
-    }
-
-    /// <summary>A value could not be filled in, so whatever else is said of its line would only follow from that.</summary>
-    public void AddUnfilled(Place place, string message)
-    {
-        Count++;
-        _messages.Add(place.Mistake(message).Message);
-        _unfilledLines.Add(place.Line);
     }
 
     /// <summary>Runs a check, and notes its mistake. One that names no line is given <paramref name="place"/>.</summary>
@@ -43,7 +40,7 @@ internal sealed class Mistakes(string file, Secrets secrets)
         }
         catch (UsageException mistake)
         {
-            Add(LineOf(mistake.Message) > 0 ? mistake : place.Mistake(mistake.Message));
+            Add(LineOf(mistake.Message) == 0 ? place.Mistake(mistake.Message) : mistake);
         }
     }
 
@@ -70,7 +67,8 @@ internal sealed class Mistakes(string file, Secrets secrets)
 
         // Masked before it is cut, or half a secret would be left.
         var text = string.Concat(secrets.Redact(message[place..]).Select(letter => char.IsControl(letter) ? ' ' : letter));
-        return message[..place] + (text.Length > LongestShown ? $"{text[..(LongestShown / 2)]}...{text[^(LongestShown / 2)..]}" : text);
+        const int half = LongestShown / 2;
+        return message[..place] + (text.Length > LongestShown ? $"{text[..half]}...{text[^half..]}" : text);
     }
 
     private int LineOf(string message)
@@ -78,4 +76,6 @@ internal sealed class Mistakes(string file, Secrets secrets)
         var rest = message.StartsWith(file + ":", StringComparison.Ordinal) ? message.AsSpan(file.Length + 1) : [];
         return int.TryParse(rest[..Math.Max(rest.IndexOf(':'), 0)], CultureInfo.InvariantCulture, out var line) ? line : 0;
     }
+
+    private sealed record PlaceholderNode(Place Place) : Node(Place);
 }

@@ -8,7 +8,8 @@ namespace ActorEtl.Shared.Pipelines;
 internal static class PipelineFile
 {
     /// <inheritdoc cref="Parse"/>
-    public static Pipeline Load(string path, Catalog catalog, Func<string, string?> variables, Secrets secrets, DateOnly? date = null) =>
+    public static Pipeline Load(
+        string path, Catalog catalog, Func<string, string?> variables, Secrets secrets, DateOnly? date = null) =>
         Parse(PipelineText.Read(path), path, catalog, variables, secrets, date);
 
     /// <param name="secrets">Is given every secret that the file resolves.</param>
@@ -34,7 +35,8 @@ internal static class PipelineFile
         {
             var (step, settings) = reader.Read(entry);
             steps.Add(entry.Key, step);
-            links.Add(new(entry.Key, settings.Find(Keys.After) ?? [], settings.PlaceOf(Keys.After), step is { From.Kind.IsEndless: true }));
+            var isEndless = step is { From.Kind.IsEndless: true };
+            links.Add(new(entry.Key, settings.Find(Keys.After) ?? [], settings.PlaceOf(Keys.After), isEndless));
         }
 
         var order = StepOrder.Sort(links, mistakes);
@@ -52,7 +54,8 @@ internal static class PipelineFile
             {
                 foreach (var sink in route.To)
                 {
-                    mistakes.Check(sink.Settings.Place, () => Discard(Wiring.CreateSink(pipeline, step, route, sink, NullLogger.Instance)));
+                    mistakes.Check(
+                        sink.Settings.Place, () => Discard(Wiring.CreateSink(pipeline, step, route, sink, NullLogger.Instance)));
                 }
             }
         }

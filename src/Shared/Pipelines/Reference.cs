@@ -13,7 +13,8 @@ internal static class Reference
         var page = new StringBuilder("""
             # Pipeline reference
 
-            <!-- Generated from the options' declarations. To rewrite it: ACTORETL_UPDATE_DOCS=1 dotnet test tests/Unit --filter ReferenceTests -->
+            <!-- Generated from the options' declarations. To rewrite it:
+            ACTORETL_UPDATE_DOCS=1 dotnet test tests/Unit --filter ReferenceTests -->
 
             Every key of a pipeline file. [Pipeline files](pipelines.md) explains how they work together.
             A duration is a whole number and a unit: `500ms`, `30s`, `5m`, `12h`, `7d`.
@@ -21,7 +22,7 @@ internal static class Reference
             """.ReplaceLineEndings("\n"));
         Section(page, "File", "The top level.", Keys.OfFile);
         Section(page, "Step", "A step has either `to` or `routes`.", Keys.OfStep);
-        Section(page, "Route", "A route takes from its step each of these keys that it leaves out, except `when` and `to`.", Keys.OfRoute);
+        Section(page, "Route", "What a route leaves out, it takes from its step, except `when` and `to`.", Keys.OfRoute);
         Section(page, "Column", $"Types: {Words(ColumnType.Names)}, `decimal(p,s)`, and arrays such as `text[]`.", Keys.OfColumn);
         foreach (var source in catalog.Sources)
         {

@@ -16,7 +16,8 @@ internal static class RouteRules
         foreach (var name in route.Key)
         {
             var column = columns.FirstOrDefault(column => column.Name == name) ?? throw place.Mistake(
-                $"the key `{name}` is not a column of `{route.Name}`. {Spelling.Suggest(name, columns.Select(column => column.Name))}");
+                $"the key `{name}` is not a column of `{route.Name}`. "
+                + Spelling.Suggest(name, columns.Select(column => column.Name)));
             if (column.Type is { IsArray: true } or { Kind: ValueKind.Json })
             {
                 throw place.Mistake($"the key `{name}` is {column.Type}; a key cannot be json or an array.");

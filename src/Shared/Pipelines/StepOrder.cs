@@ -26,7 +26,8 @@ internal static class StepOrder
         if (steps.FirstOrDefault(step => waiting.ContainsKey(step.Name)) is { } stuck)
         {
             var cycle = CycleFrom(stuck.Name, waiting);
-            mistakes.Add(waiting[cycle[0]].Place, $"`after` goes in a cycle, so no step of it can start: {string.Join(" -> ", cycle)}.");
+            mistakes.Add(
+                waiting[cycle[0]].Place, $"`after` goes in a cycle, so no step of it can start: {string.Join(" -> ", cycle)}.");
         }
 
         return order;

@@ -20,8 +20,9 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
 
         var source = settings.Find(Keys.From) is { } from ? connectors.ReadSource(from) : null;
         var own = ReadRoute(entry, settings, inherited: null);
-        var drafts = settings.Find(Keys.Routes)?.Entries.Select(route => ReadRoute(route, ReadKeys(route, "route", Keys.OfRoute), own))
-            .ToList() ?? [own];
+        List<Draft> drafts = settings.Find(Keys.Routes) is { } named
+            ? [.. named.Entries.Select(route => ReadRoute(route, ReadKeys(route, "route", Keys.OfRoute), own))]
+            : [own];
         if (source is null || mistakes.Count > before)
         {
             return (null, settings);
@@ -31,7 +32,8 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
         CheckReach(drafts);
         CheckTypesAreUsed(drafts);
         CheckStreamKeys(entry, isStream);
-        var step = new Step(entry.Key, entry.Place, source, [.. drafts.Select(draft => Finish(draft, drafts, source, isStream))], isStream)
+        var routes = drafts.ConvertAll(draft => Finish(draft, drafts, source, isStream));
+        var step = new Step(entry.Key, entry.Place, source, routes, isStream)
         {
             After = settings.Find(Keys.After) ?? [],
             Remember = settings.Get(Keys.Remember),
@@ -47,7 +49,8 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
             mistakes.Add(entry.Place, $"a {role} cannot be called `{entry.Key}`: a name has {Keys.NameRule}.");
         }
 
-        return Settings.Read(NotBuilt.Refuse(entry.Value, NotBuilt.StepKeys, mistakes), $"{role} `{entry.Key}`", options, mistakes.Add);
+        var keys = NotBuilt.Refuse(entry.Value, NotBuilt.StepKeys, mistakes);
+        return Settings.Read(keys, $"{role} `{entry.Key}`", options, mistakes.Add);
     }
 
     private Draft ReadRoute(MapEntry entry, Settings settings, Draft? inherited)
@@ -60,9 +63,13 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
         {
             When = [.. (settings.Find(Keys.When)?.Entries ?? []).Select(ReadCondition)],
             Key = key,
-            Version = settings.Find(Keys.Version)?.Select(name => new VersionField(name, null)).ToList() ?? step?.Version ?? [],
-            Types = step is null || settings.Has(Keys.Types) ? ColumnReader.ReadTypes(settings.Find(Keys.Types), mistakes) : step.Types,
-            IgnoresTombstones = settings.Find(Keys.Tombstones) is { } rule ? rule == "ignore" : step is { IgnoresTombstones: true },
+            Version = settings.Find(Keys.Version)?.Select(name => new VersionField(name, null)).ToList()
+                ?? step?.Version ?? [],
+            Types = step is null || settings.Has(Keys.Types)
+                ? ColumnReader.ReadTypes(settings.Find(Keys.Types), mistakes)
+                : step.Types,
+            IgnoresTombstones = settings.Find(
+                Keys.Tombstones) is { } rule ? rule == "ignore" : step is { IgnoresTombstones: true },
         };
         return new Draft(route, settings, inherited?.Settings ?? settings);
     }
@@ -70,9 +77,9 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
     private Condition ReadCondition(MapEntry entry)
     {
         var items = Shapes.Items(entry.Value);
-        if (items.Count == 0 || items.Any(item => item is not ScalarNode))
+        if ((items.Count == 0 ? entry.Value : items.FirstOrDefault(item => item is not ScalarNode)) is { } wrong)
         {
-            mistakes.Add(entry.Place, $"in `when`, `{entry.Key}` must have a value or a list of values to equal.");
+            mistakes.Add(wrong.Place, $"in `when`, `{entry.Key}` must have a value or a list of values to equal.");
         }
 
         return new Condition(entry.Key, [.. items.OfType<ScalarNode>().Select(item => item.Text)]);
@@ -102,8 +109,8 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
     /// <summary>Routes read the same source, so a field that one stores as a timestamp is one for the others too.</summary>
     private static ColumnType? TimestampType(string field, List<Draft> siblings) => siblings
         .SelectMany(sibling => sibling.Route.Columns ?? Enumerable.Empty<Column>())
-        .FirstOrDefault(column => column.Name == field && column.Type is { IsArray: false, Kind: ValueKind.Timestamp or ValueKind.TimestampTz })
-        ?.Type;
+        .Where(column => column.Type is { IsArray: false, Kind: ValueKind.Timestamp or ValueKind.TimestampTz })
+        .FirstOrDefault(column => column.Name == field)?.Type;
 
     private void CheckReach(List<Draft> drafts)
     {
@@ -132,7 +139,8 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
             }
         }
 
-        static bool UsesAsField(Route route, string name) => route.Schema.IndexOf(name) < 0 && route.Version.Any(field => field.Name == name);
+        static bool UsesAsField(Route route, string name) =>
+            route.Schema.IndexOf(name) < 0 && route.Version.Any(field => field.Name == name);
     }
 
     private void CheckStreamKeys(MapEntry step, bool isStream)
@@ -141,7 +149,8 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
         {
             if (!isStream && (entry.Key == Keys.Remember.Name || entry.Key == Keys.Slices.Name))
             {
-                mistakes.Add(entry.Place, $"`{entry.Key}` is for streams. Without `version` or `routes`, step `{step.Key}` is a copy.");
+                mistakes.Add(
+                    entry.Place, $"`{entry.Key}` is for streams. Without `version` or `routes`, step `{step.Key}` is a copy.");
             }
         }
     }

@@ -3,26 +3,30 @@ using System.Text;
 
 namespace ActorEtl.Shared.Pipelines;
 
-/// <summary>Fills variables and the logical date into one value. What a variable holds is taken as it is, and never read again.</summary>
+/// <summary>Fills variables and the logical date into one value. What a variable holds is taken as it is.</summary>
 internal sealed class Variables(Func<string, string?> lookUp, DateOnly date)
 {
     private const string DateMark = "{date}";
     private const string Escape = "For the text `${` itself, write `$${`.";
 
-    /// <exception cref="FormatException">A variable has no value or is written wrongly. The message repeats no value.</exception>
-    public string Fill(string text)
+    /// <summary>Null if a variable has no value or is written wrongly. What is reported repeats no value.</summary>
+    public string? Fill(string text, Action<string> report)
     {
-        if (!text.Contains('{'))
+        var (filled, faults) = (new StringBuilder(), new List<string>());
+        try
         {
-            return text;
+            Append(text, filled, faults, depth: 0);
+        }
+        catch (FormatException mistake)
+        {
+            faults.Add(mistake.Message);
         }
 
-        var filled = new StringBuilder();
-        Append(text, filled, depth: 0);
-        return filled.ToString();
+        faults.ForEach(report);
+        return faults.Count == 0 ? filled.ToString() : null;
     }
 
-    private void Append(ReadOnlySpan<char> text, StringBuilder filled, int depth)
+    private void Append(ReadOnlySpan<char> text, StringBuilder filled, List<string> faults, int depth)
     {
         // The caller refuses a value past the limit, so there is no use in finishing it.
         while (!text.IsEmpty && filled.Length <= Limits.ExpandedPipelineBytes)
@@ -36,7 +40,7 @@ internal sealed class Variables(Func<string, string?> lookUp, DateOnly date)
             else if (text.StartsWith("${"))
             {
                 length = ClosingBrace(text) + 1;
-                AppendVariable(text[2..(length - 1)], filled, depth);
+                AppendVariable(text[2..(length - 1)], filled, faults, depth);
             }
             else if (text.StartsWith(DateMark))
             {
@@ -52,11 +56,11 @@ internal sealed class Variables(Func<string, string?> lookUp, DateOnly date)
         }
     }
 
-    private void AppendVariable(ReadOnlySpan<char> reference, StringBuilder filled, int depth)
+    private void AppendVariable(ReadOnlySpan<char> reference, StringBuilder filled, List<string> faults, int depth)
     {
         var colon = reference.IndexOf(':');
         var name = (colon < 0 ? reference : reference[..colon]).ToString();
-        if (name.Length == 0 || char.IsAsciiDigit(name[0]) || !name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter == '_'))
+        if (name is "" or [>= '0' and <= '9', ..] || !name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter == '_'))
         {
             throw new FormatException(
                 "a variable is written `${NAME}` or `${NAME:default}`, with letters, digits and `_` in its name. " + Escape);
@@ -75,11 +79,11 @@ internal sealed class Variables(Func<string, string?> lookUp, DateOnly date)
         }
         else if (colon >= 0)
         {
-            Append(fallback, filled, depth + 1);
+            Append(fallback, filled, faults, depth + 1);
         }
         else
         {
-            throw new FormatException(value is null
+            faults.Add(value is null
                 ? $"the variable {name} is not set. Set it, or give a default: `${{{name}:value}}`."
                 : $"the variable {name} is empty. Set it, or allow that: `${{{name}:}}`.");
         }
@@ -88,8 +92,12 @@ internal sealed class Variables(Func<string, string?> lookUp, DateOnly date)
     /// <summary>Takes the shell's <c>:-</c> too, except before a number, where the dash may as well be a minus.</summary>
     private static ReadOnlySpan<char> Default(string name, ReadOnlySpan<char> written) => written switch
     {
-        ['-', >= '0' and <= '9', ..] when double.TryParse(written, CultureInfo.InvariantCulture, out _) => throw new FormatException(
-            $"`:-` before a number can be read two ways. Write `${{{name}:1}}` for the default 1, or `${{{name}:--1}}` for -1."),
+        ['-', >= '0' and <= '9', ..] when double.TryParse(written, CultureInfo.InvariantCulture, out _) =>
+            throw new FormatException(
+                $"`:-` before a number can be read two ways. Write `${{{name}:1}}` for 1, or `${{{name}:--1}}` for -1."),
+        ['?' or '=', ..] => throw new FormatException(
+            $"the shell's `:{written[0]}` is not supported. Write `${{{name}}}`, `${{{name}:default}}`, "
+            + $"or `${{{name}:-{written[0]}...}}` for a default that starts with `{written[0]}`."),
         ['-', .. var rest] => rest,
         _ => written,
     };

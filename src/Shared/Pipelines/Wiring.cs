@@ -12,9 +12,12 @@ internal static class Wiring
         step.From.Kind.Create(new SourceContext(pipeline.Name, step.Name, step.From.Settings, log));
 
     /// <param name="route">Its columns must be known: declared, or given by <see cref="WithSourceColumns"/>.</param>
-    public static ISink CreateSink(Pipeline pipeline, Step step, Route route, SinkConfig sink, ILogger log) => sink.Kind.Create(
-        new SinkContext(
-            $"{pipeline.Name}/{step.Name}/{route.Name}", sink.Settings, route.Schema, route.KeyColumns(), GuardColumns(route), sink.Mode, log));
+    public static ISink CreateSink(Pipeline pipeline, Step step, Route route, SinkConfig sink, ILogger log)
+    {
+        var owner = $"{pipeline.Name}/{step.Name}/{route.Name}";
+        return sink.Kind.Create(
+            new SinkContext(owner, sink.Settings, route.Schema, route.KeyColumns(), GuardColumns(route), sink.Mode, log));
+    }
 
     /// <summary>Gives the source's columns to a route that declares none. One that does is returned as it is.</summary>
     /// <exception cref="UsageException">The route's types, key or version do not fit those columns.</exception>
@@ -25,16 +28,15 @@ internal static class Wiring
             return route;
         }
 
-        if (route.Types.Keys.Except(route.Version.Select(field => field.Name)).FirstOrDefault(name => inferred.IndexOf(name) < 0) is { } stray)
+        var overridden = route.Types.Keys.Except(route.Version.Select(field => field.Name));
+        if (overridden.FirstOrDefault(name => inferred.IndexOf(name) < 0) is { } stray)
         {
             throw route.Place.Mistake($"`types` names `{stray}`, which the source of `{route.Name}` does not have. "
                 + Spelling.Suggest(stray, inferred.Select(column => column.Name)));
         }
 
-        var typed = route with
-        {
-            Columns = new Schema([.. inferred.Select(column => column with { Type = route.Types.GetValueOrDefault(column.Name, column.Type) })]),
-        };
+        var columns = inferred.Select(column => column with { Type = route.Types.GetValueOrDefault(column.Name, column.Type) });
+        var typed = route with { Columns = new Schema([.. columns]) };
         RouteRules.CheckKey(typed, route.Place);
         return RouteRules.ResolveVersion(typed, route.Place);
     }
@@ -46,5 +48,6 @@ internal static class Wiring
         return columns.All(column => column >= 0 && SortsAsVersions(route.Schema[column].Type)) ? columns : [];
     }
 
-    private static bool SortsAsVersions(ColumnType type) => type is not ({ Kind: ValueKind.Text } or { Kind: ValueKind.Decimal, Precision: 0 });
+    private static bool SortsAsVersions(ColumnType type) =>
+        type is not ({ Kind: ValueKind.Text } or { Kind: ValueKind.Decimal, Precision: 0 });
 }

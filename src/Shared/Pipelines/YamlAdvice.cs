@@ -15,6 +15,15 @@ internal sealed partial class YamlAdvice(string text, string file)
         var (start, end) = failure is null ? (lastRead, lastRead) : ((int)failure.Start.Line, (int)failure.End.Line);
         RefuseTab(start);
         RefuseTab(end);
+        if (failure?.Message.Contains(" tab ", StringComparison.Ordinal) == true)
+        {
+            // The parser may place this fault at the start of the file.
+            for (var next = lastRead; next <= _lines.Length; next++)
+            {
+                RefuseTab(next);
+            }
+        }
+
         var line = Math.Clamp(start, 1, _lines.Length);
         var advice = Advice(failure?.Message ?? "", QuotedOrComment().Replace(Line(line), ""));
         return new Place(file, line).Mistake($"this is not valid YAML. {advice}");
@@ -29,8 +38,6 @@ internal sealed partial class YamlAdvice(string text, string file)
         }
     }
 
-    public bool HasBareDate(int line) => Line(line).Contains("{date}", StringComparison.Ordinal);
-
     private static string Advice(string message, string bare)
     {
         if (message.Contains("escape", StringComparison.Ordinal) || message.Contains("hexadecimal", StringComparison.Ordinal))
@@ -38,7 +45,8 @@ internal sealed partial class YamlAdvice(string text, string file)
             return "In double quotes a backslash starts an escape: put a Windows path in single quotes.";
         }
 
-        if (bare.Contains("${", StringComparison.Ordinal) && (message.Contains("flow", StringComparison.Ordinal) || InFlow().IsMatch(bare)))
+        var isInFlow = message.Contains("flow", StringComparison.Ordinal) || InFlow().IsMatch(bare);
+        if (isInFlow && bare.Contains("${", StringComparison.Ordinal))
         {
             return "Between `{ }` or `[ ]`, a value with a variable needs quotes: \"${NAME}\".";
         }
@@ -48,7 +56,7 @@ internal sealed partial class YamlAdvice(string text, string file)
             return "Put the value that holds `{date}` in quotes.";
         }
 
-        return bare.Contains("[]", StringComparison.Ordinal) && message.Contains("flow", StringComparison.Ordinal)
+        return isInFlow && bare.Contains("[]", StringComparison.Ordinal)
             ? "Between `{ }`, an array type needs quotes: \"text[]\"."
             : $"{message} Check the indentation, the brackets and the quotes; a value that holds `: ` needs quotes.".TrimStart();
     }

@@ -5,7 +5,7 @@ using YamlDotNet.Core.Events;
 
 namespace ActorEtl.Shared.Pipelines;
 
-/// <summary>Builds a file's nodes from YAML's events. Variables are filled into finished values, so they cannot change the structure.</summary>
+/// <summary>Builds nodes from YAML's events. Variables go into finished values, and cannot change the structure.</summary>
 internal sealed partial class YamlTree(string text, string file, Variables variables, Mistakes mistakes)
 {
     // What a node counts for beside its text, so that aliases of empty lists are bounded too.
@@ -30,7 +30,9 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
                 _parser.Consume<DocumentEnd>();
                 if (node is not ScalarNode { Text: null })
                 {
-                    root = root is null ? node : throw PlaceOf(start).Mistake("a second document starts here. A file holds one pipeline.");
+                    root = root is null
+                        ? node
+                        : throw PlaceOf(start).Mistake("a second document starts here. A file holds one pipeline.");
                 }
             }
 
@@ -61,7 +63,8 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
             return target;
         }
 
-        var start = (NodeEvent)next;
+        // After some slips the parser ends a map where a value should be.
+        var start = next as NodeEvent ?? throw _advice.Explain(null, _line);
         if (!start.Tag.IsEmpty && start.Tag.Value is not ("tag:yaml.org,2002:str" or "tag:yaml.org,2002:int"))
         {
             throw place.Mistake("a `!` starts a YAML tag, which has no meaning here. If it is text, put it in quotes.");
@@ -83,7 +86,7 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
         return node;
     }
 
-    private ScalarNode ReadScalar(Scalar scalar, Place place)
+    private Node ReadScalar(Scalar scalar, Place place)
     {
         var isQuoted = scalar.Style != ScalarStyle.Plain || !scalar.Tag.IsEmpty;
         if (!isQuoted && scalar.Value is "" or "~" or "null" or "Null" or "NULL")
@@ -96,15 +99,9 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
             throw place.Mistake("a value cannot hold the character U+0000. In double quotes, a backslash is written twice.");
         }
 
-        try
-        {
-            return new ScalarNode(place, variables.Fill(scalar.Value), isQuoted);
-        }
-        catch (FormatException mistake)
-        {
-            mistakes.AddUnfilled(place, mistake.Message);
-            return new ScalarNode(place, scalar.Value, isQuoted);
-        }
+        return variables.Fill(scalar.Value, fault => mistakes.Add(place, fault)) is { } filled
+            ? new ScalarNode(place, filled, isQuoted)
+            : mistakes.Placeholder;
     }
 
     private ListNode ReadList(Place place, int depth)
@@ -125,15 +122,18 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
         while (!_parser.TryConsume<MappingEnd>(out _))
         {
             var key = ReadKey(isFlow);
-            var (at, value) = (PlaceOf(key), ReadNode(depth));
+            var (at, value) = (PlaceOf(key), ReadValue(PlaceOf(key), isFlow, depth));
+            if (isFlow && value is ScalarNode { Text: null } && !text.AsSpan((int)key.End.Index).TrimStart().StartsWith(':'))
+            {
+                return ReadBareWord(key, isFirst: entries.Count == 0);
+            }
+
             if (key is { Value: "<<", Style: ScalarStyle.Plain })
             {
                 entries.AddRange(Shapes.Items(value).SelectMany(item => Merged(item, at)).Select(entry => (entry, true)));
             }
             else if (lines.TryAdd(key.Value, at.Line))
             {
-                // A map or list is known by the line of its key, where a reader would look for it.
-                value = value is ScalarNode scalar ? JoinDecimal(scalar, isFlow) : value with { Place = at };
                 entries.Add((new MapEntry(at, key.Value, value), false));
             }
             else
@@ -142,11 +142,26 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
             }
         }
 
-        // To YAML, a bare {date} is a map with one key.
-        return isFlow && entries is [({ Key: "date", Value: ScalarNode { Text: null } }, _)] && _advice.HasBareDate(place.Line)
-            ? new ScalarNode(place, variables.Fill("{date}"))
-            : new MapNode(place, [.. entries.Where(e => !e.IsMerged || lines.TryAdd(e.Entry.Key, 0)).Select(e => e.Entry)]);
+        // The map's own keys win over merged ones, and an earlier merge over a later one.
+        var taken = lines.Keys.ToHashSet();
+        return new MapNode(place, [.. entries.Where(it => !it.IsMerged || taken.Add(it.Entry.Key)).Select(it => it.Entry)]);
     }
+
+    private Node ReadValue(Place key, bool isFlow, int depth) => ReadNode(depth) switch
+    {
+        ScalarNode scalar when isFlow => JoinDecimal(scalar),
+
+        // A map or list is known by the line of its key, where a reader would look for it.
+        (MapNode or ListNode) and var nested => nested with { Place = key },
+        var other => other,
+    };
+
+    /// <summary>To YAML a word between braces is a key without a value. Here it is <c>{date}</c>, or part of a value.</summary>
+    private Node ReadBareWord(Scalar word, bool isFirst) =>
+        isFirst && word.Value == "date" && _parser.TryConsume<MappingEnd>(out _)
+            ? ReadScalar(new Scalar("{date}"), PlaceOf(word))
+            : throw PlaceOf(word).Mistake("between `{ }`, each entry is `key: value`, with a space after the colon. "
+                + "Put a value that holds a comma in quotes.");
 
     private Scalar ReadKey(bool isFlow)
     {
@@ -170,9 +185,9 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
     }
 
     /// <summary>Between braces, the comma of <c>decimal(12,2)</c> ends the value and makes a key of <c>2)</c>.</summary>
-    private ScalarNode JoinDecimal(ScalarNode value, bool isFlow)
+    private ScalarNode JoinDecimal(ScalarNode value)
     {
-        if (isFlow && value is { IsQuoted: false, Text: { } head } && _parser.Accept<Scalar>(out var tail)
+        if (value is { IsQuoted: false, Text: { } head } && _parser.Accept<Scalar>(out var tail)
             && SplitType().IsMatch($"{head},{tail.Value}"))
         {
             _parser.MoveNext();
@@ -192,7 +207,8 @@ internal sealed partial class YamlTree(string text, string file, Variables varia
         _expandedBytes += bytes;
         if (_expandedBytes > Limits.ExpandedPipelineBytes)
         {
-            throw place.Mistake($"with its aliases and variables written out, the file is over {Limits.ExpandedPipelineBytes >> 20} MiB.");
+            throw place.Mistake(
+                $"with its aliases and variables written out, the file is over {Limits.ExpandedPipelineBytes >> 20} MiB.");
         }
     }
 

@@ -18,7 +18,8 @@ internal sealed class MadeUp
 
     public MadeUp() => Catalog = new(
         [
-            new("kafka", "A topic.", [Option.Text("brokers", ""), Option.Text("topic", ""), Option.Text("start", ""), Passed], Source)
+            new("kafka",
+                "A topic.", [Option.Text("brokers", ""), Option.Text("topic", ""), Option.Text("start", ""), Passed], Source)
             {
                 IsEndless = true,
             },
@@ -61,7 +62,8 @@ internal sealed class MadeUp
     public void AssertRefused(string text, int line, string words)
     {
         var message = Refusal(text);
-        Assert.True(message.StartsWith($"p.yaml:{line}: ", StringComparison.Ordinal) && message.Contains(words) && !message.Contains('\n'), message);
+        Assert.True(message.StartsWith(
+            $"p.yaml:{line}: ", StringComparison.Ordinal) && message.Contains(words) && !message.Contains('\n'), message);
     }
 
     private static IdleSource Source(SourceContext context) => context.Settings.Find(Path) == "conflict"
@@ -100,7 +102,8 @@ internal sealed class MadeUp
 
         public Task<string> PrepareAsync(CancellationToken cancel) => throw new NotSupportedException();
 
-        public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) => throw new NotSupportedException();
+        public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
+            throw new NotSupportedException();
 
         public Task<ILoad> BeginLoadAsync(CancellationToken cancel) => throw new NotSupportedException();
 

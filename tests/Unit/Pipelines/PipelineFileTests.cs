@@ -48,7 +48,8 @@ public sealed class PipelineFileTests
         var step = _files.Parse(MadeUp.Step("")).Steps.Single();
 
         Assert.Equal((false, TimeSpan.FromDays(7), 64), (step.IsStream, step.Remember, step.Slices));
-        Assert.Equal(("s", null, WriteMode.Append), (step.Routes.Single().Name, step.Routes[0].Columns, step.Routes[0].To[0].Mode));
+        Assert.Equal(
+            ("s", null, WriteMode.Append), (step.Routes.Single().Name, step.Routes[0].Columns, step.Routes[0].To[0].Mode));
     }
 
     [Theory]
@@ -78,7 +79,8 @@ public sealed class PipelineFileTests
 
         var (heir, own) = (step.Routes[0], step.Routes[1]);
         Assert.Equal((true, TimeSpan.FromDays(30), 4096), (step.IsStream, step.Remember, step.Slices));
-        Assert.Equal(("id", "id text", true, WriteMode.Merge), (heir.Key.Single(), $"{heir.Schema}", heir.IgnoresTombstones, heir.To[0].Mode));
+        Assert.Equal(("id", "id text", true, WriteMode.Merge),
+            (heir.Key.Single(), $"{heir.Schema}", heir.IgnoresTombstones, heir.To[0].Mode));
         Assert.Equal([new VersionField("seq", new(ValueKind.BigInt))], heir.Version);
         Assert.Equal(["a", "1", null, "null", ""], heir.When[0].Values);
         Assert.Equal([null], heir.When[1].Values);
@@ -122,7 +124,8 @@ public sealed class PipelineFileTests
 
     [Theory]
     [InlineData("a: {to: &t [postgres: {table: t}]}\n  b: {when: {k: 1}, to: *t}", 8, "`a` above it has no `when`")]
-    [InlineData("a: {when: {k: [1, 2]}, to: &t [postgres: {table: t}]}\n  b: {when: {k: 2, j: 3}, to: *t}", 8, "no record can reach")]
+    [InlineData(
+        "a: {when: {k: [1, 2]}, to: &t [postgres: {table: t}]}\n  b: {when: {k: 2, j: 3}, to: *t}", 8, "no record can reach")]
     [InlineData("a: {when: {k: {gt: 1}}, to: [postgres: {table: t}]}", 7, "a value or a list of values")]
     [InlineData("a: {when: {k: []}, to: [postgres: {table: t}]}", 7, "a value or a list of values")]
     [InlineData("a: {when: k = 1, to: [postgres: {table: t}]}", 7, "a map of fields and values")]
@@ -190,8 +193,10 @@ public sealed class PipelineFileTests
     public void Names_columns_and_sinks_are_taken_up_to_their_limits()
     {
         static string Named(int length) => MadeUp.Step("").Replace("name: p", "name: " + new string('n', length));
-        static string Wide(int count) => MadeUp.Step("columns:" + string.Concat(Enumerable.Range(0, count).Select(i => $"\n  c{i}: int")));
-        static string Fanned(int count) => MadeUp.Step("", to: string.Join("}, {", Enumerable.Repeat("elasticsearch: {}", count)));
+        static string Wide(int count) =>
+            MadeUp.Step("columns:" + string.Concat(Enumerable.Range(0, count).Select(i => $"\n  c{i}: int")));
+        static string Fanned(int count) =>
+            MadeUp.Step("", to: string.Join("}, {", Enumerable.Repeat("elasticsearch: {}", count)));
 
         Assert.Equal(100, _files.Parse(Named(100)).Name.Length);
         Assert.Equal(1000, _files.Route(Wide(1000)).Schema.Count);
@@ -203,7 +208,8 @@ public sealed class PipelineFileTests
 
     [Fact]
     public void Steps_keep_the_order_of_the_file_except_where_after_says_otherwise() =>
-        Assert.Equal(["b", "c", "a", "d"], _files.Parse(Steps("a: [c]", "b: []", "c: b", "d: []")).Steps.Select(step => step.Name));
+        Assert.Equal(
+            ["b", "c", "a", "d"], _files.Parse(Steps("a: [c]", "b: []", "c: b", "d: []")).Steps.Select(step => step.Name));
 
     [Fact]
     public void A_cycle_is_named_without_the_steps_that_only_wait_for_it() =>
@@ -233,6 +239,7 @@ public sealed class PipelineFileTests
         _files.AssertRefused(MadeUp.Step("columns: {id: text}", to: "postgres: {table: conflict}"), 5, "cannot use");
     }
 
-    private static string Steps(params string[] steps) => "name: p\nsteps:" + string.Concat(steps.Select(step => step.Split(": ")).Select(
+    private static string Steps(params string[] steps) =>
+        "name: p\nsteps:" + string.Concat(steps.Select(step => step.Split(": ")).Select(
         step => $"\n  {step[0]}: {{after: {step[1]}, from: {{files: {{path: in}}}}, to: [postgres: {{table: t}}]}}"));
 }
