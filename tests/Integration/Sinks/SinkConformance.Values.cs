@@ -23,7 +23,8 @@ public abstract partial class SinkConformance
         ["decimal(12,6)"] = ["0.012330", "-999999.999999", "0.000000"],
         ["date"] = ["0001-01-01", "1969-12-31", "2024-02-29", "9999-12-31"],
         ["time"] = ["00:00:00", "12:30:00.5", "23:59:59.999999", "24:00:00"],
-        ["timestamp"] = ["0001-01-01T00:00:00", "1969-12-31T23:59:59.999999", "2024-03-31T02:30:00", "9999-12-31T23:59:59.999999"],
+        ["timestamp"] =
+            ["0001-01-01T00:00:00", "1969-12-31T23:59:59.999999", "2024-03-31T02:30:00", "9999-12-31T23:59:59.999999"],
         ["timestamptz"] =
             ["0001-01-01T00:00:00Z", "2025-08-28T15:01:00.123456Z", "2024-01-01T00:30:00+05:30", "9999-12-31T23:59:59.999999Z"],
         ["uuid"] = ["00000000-0000-0000-0000-000000000000", "0198f1c2-7a3b-7c4d-8e5f-a1b2c3d4e5f6"],
@@ -56,8 +57,8 @@ public abstract partial class SinkConformance
         await AssertHoldsAsync(sink, schema, rows);
 
         // Each row now takes its neighbour's values, so that they also pass through an update.
-        SinkRow[] moved =
-            [.. rows.Select((row, i) => new SinkRow((byte[])[.. row.Values.Span[..8], .. rows[(i + 1) % rows.Length].Values.Span[8..]]))];
+        SinkRow[] moved = [.. rows.Zip(
+            [.. rows[1..], rows[0]], (row, next) => new SinkRow((byte[])[.. row.Values.Span[..8], .. next.Values.Span[8..]]))];
         await WriteAsync(sink, moved);
         await AssertHoldsAsync(sink, schema, moved);
     }
@@ -66,8 +67,8 @@ public abstract partial class SinkConformance
     public async Task A_double_that_is_not_finite_is_kept_or_refused_but_never_changed()
     {
         var schema = Setup.Schema("id int; one double; many double[]");
-        SinkRow[] rows =
-            [.. new[] { "1.5", "NaN", "Infinity", "-Infinity" }.Select((text, id) => new SinkRow(schema.Row(id, text, new[] { text })))];
+        string[] doubles = ["1.5", "NaN", "Infinity", "-Infinity"];
+        SinkRow[] rows = [.. doubles.Select((text, id) => new SinkRow(schema.Row(id, text, new[] { text })))];
         var sink = await PreparedAsync(schema, ["id"]);
 
         var faults = await sink.WriteAsync(new WriteBatch(rows, []), default);
@@ -116,7 +117,8 @@ public abstract partial class SinkConformance
     [Fact]
     public async Task Odd_column_names_are_only_names()
     {
-        string[] names = ["a\"b", "order", "/BIC/ZFIELD", "two words", "Situação", "x'); drop table t; --", "$1", "@p", "?", "excluded"];
+        string[] names =
+            ["a\"b", "order", "/BIC/ZFIELD", "two words", "Situação", "x'); drop table t; --", "$1", "@p", "?", "excluded"];
         var schema = new Schema([.. names.Select(name => new Column(name, new ColumnType(ValueKind.BigInt)))]);
         var sink = await PreparedAsync(schema, ["a\"b"], ["order"]);
         await WriteAsync(sink, Row(1, 1), Row(2, 1));

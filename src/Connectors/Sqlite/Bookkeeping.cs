@@ -1,0 +1,121 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>
+/// What a route remembers beside a table, in the same transactions as its rows. All of it hangs on the table's marker:
+/// an empty index with a random name, which is dropped with the table whoever drops it.
+/// </summary>
+internal sealed class Bookkeeping(Database database, string marker, string owner)
+{
+    public const string Prefix = "_actoretl_";
+
+    private const int Format = 1;
+    private const string MarkerPrefix = Prefix + "marker_";
+
+    private static readonly string[] Tables =
+    [
+        "CREATE TABLE IF NOT EXISTS _actoretl_format (version INTEGER NOT NULL)",
+        $"INSERT INTO _actoretl_format SELECT {Format} WHERE NOT EXISTS (SELECT 1 FROM _actoretl_format)",
+        """
+        CREATE TABLE IF NOT EXISTS _actoretl_fences (
+          marker TEXT, owner TEXT, slice INTEGER, epoch INTEGER NOT NULL, PRIMARY KEY (marker, owner, slice)) WITHOUT ROWID
+        """,
+        """
+        CREATE TABLE IF NOT EXISTS _actoretl_appended (
+          marker TEXT, owner TEXT, stream TEXT, page INTEGER, bits BLOB NOT NULL,
+          PRIMARY KEY (marker, owner, stream, page)) WITHOUT ROWID
+        """,
+    ];
+
+    public static void RefuseNewerFormat(Database database, Target target)
+    {
+        if (database.Query("SELECT 1 FROM pragma_table_list('_actoretl_format')", _ => 1) is not []
+            && database.Query("SELECT max(version) FROM _actoretl_format", row => row.Integer(0)) is [> Format and var found])
+        {
+            throw new RunException(
+                $"{target.Label}: a newer ActorEtl wrote this file (format {found}; this one knows {Format}). Upgrade.");
+        }
+    }
+
+    /// <summary>Returns the table's marker, creating what is missing.</summary>
+    public static string Mark(Database database, Target target)
+    {
+        foreach (var sql in Tables)
+        {
+            database.Execute(sql);
+        }
+
+        var markers = database.Query(
+            $"SELECT name FROM pragma_index_list(?1) WHERE name GLOB '{MarkerPrefix}*' ORDER BY name",
+            row => row.Text(0),
+            target.Name);
+        if (markers is [var found, ..])
+        {
+            return found;
+        }
+
+        var created = $"{MarkerPrefix}{Guid.NewGuid():N}";
+        var anyColumn = target.Column(target.Key is [var key, ..] ? key : 0);
+        database.Execute($"CREATE INDEX {created} ON {target.Table} ({anyColumn}) WHERE 0");
+        database.Execute("DELETE FROM _actoretl_fences WHERE marker NOT IN (SELECT name FROM sqlite_schema)");
+        database.Execute("DELETE FROM _actoretl_appended WHERE marker NOT IN (SELECT name FROM sqlite_schema)");
+        return created;
+    }
+
+    /// <summary>Gives an emptied table a new marker, so that nothing vouches for the rows that are gone.</summary>
+    public static void Renew(Database database, Target target, string marker)
+    {
+        database.Execute($"DROP INDEX {Target.Quote(marker)}");
+        Mark(database, target);
+    }
+
+    /// <exception cref="FencedException">A slice has had a later owner.</exception>
+    public void RaiseFences(IReadOnlyList<Fence> fences)
+    {
+        var epochs = database.Query(
+            "SELECT slice, epoch FROM _actoretl_fences WHERE marker = ?1 AND owner = ?2",
+            row => ((int)row.Integer(0), (long?)row.Integer(1)),
+            marker,
+            owner).ToDictionary();
+        if (fences.Where(fence => epochs.GetValueOrDefault(fence.Slice) > fence.Epoch).Select(fence => fence.Slice).ToList()
+            is [_, ..] lost)
+        {
+            throw new FencedException(lost);
+        }
+
+        foreach (var fence in fences.Where(fence => epochs.GetValueOrDefault(fence.Slice) != fence.Epoch))
+        {
+            database.Execute("REPLACE INTO _actoretl_fences VALUES (?1, ?2, ?3, ?4)", marker, owner, fence.Slice, fence.Epoch);
+        }
+    }
+
+    public AppendLedger LoadLedger(IReadOnlyList<SinkRow> rows)
+    {
+        var ledger = new AppendLedger();
+        foreach (var page in rows.Select(row => AppendLedger.PageOf(row.Id)).Distinct())
+        {
+            var stored = database.Query(
+                "SELECT bits FROM _actoretl_appended WHERE (marker, owner, stream, page) = (?1, ?2, ?3, ?4)",
+                row => row.Bytes(0).ToArray(),
+                [marker, owner, page.Stream.ToString(), page.Number]);
+            if (stored is [var bits])
+            {
+                ledger.Pages[page] = bits;
+            }
+        }
+
+        return ledger;
+    }
+
+    public void SaveLedger(AppendLedger ledger)
+    {
+        foreach (var (page, bits) in ledger.Pages)
+        {
+            database.Execute(
+                "INSERT INTO _actoretl_appended VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET bits = ?5 WHERE bits <> ?5",
+                [marker, owner, page.Stream.ToString(), page.Number, bits]);
+        }
+    }
+}

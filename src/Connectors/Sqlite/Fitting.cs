@@ -1,0 +1,44 @@
+namespace ActorEtl.Connectors.Sqlite;
+
+internal sealed record Fitted(Table Table, string Marker);
+
+/// <summary>Makes a route's table ready, and remembers it until the file or anything in its schema changes.</summary>
+internal sealed class Fitting(Target target)
+{
+    private (Database Database, long SchemaVersion, Fitted Fitted)? _known;
+
+    /// <summary>Takes no lock while nothing has changed.</summary>
+    public Fitted Prepare(Database database)
+    {
+        if (Known(database) is { } known)
+        {
+            return known;
+        }
+
+        using var transaction = database.Begin();
+        var fitted = Fit(database);
+        var version = database.SchemaVersion;
+        transaction.Commit();
+        _known = (database, version, fitted);
+        return fitted;
+    }
+
+    /// <summary>The same inside the caller's transaction. That may yet roll back, so nothing is remembered.</summary>
+    public Fitted Within(Database database) => Known(database) ?? Fit(database);
+
+    private Fitted? Known(Database database) =>
+        _known is var (known, version, fitted) && known == database && version == database.SchemaVersion ? fitted : null;
+
+    private Fitted Fit(Database database)
+    {
+        Bookkeeping.RefuseNewerFormat(database, target);
+        var table = Table.Find(database, target);
+        if (table is null)
+        {
+            database.Execute(target.CreateSql);
+            table = Table.Find(database, target)!;
+        }
+
+        return new Fitted(table, Bookkeeping.Mark(database, target));
+    }
+}

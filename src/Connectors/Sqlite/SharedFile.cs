@@ -1,0 +1,102 @@
+using ActorEtl.Shared;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>
+/// This process's one writing connection to a file. SQLite admits one writer at a time and lets the others poll, so
+/// the sinks of a file queue here instead, where none starves.
+/// </summary>
+internal sealed class SharedFile : IAsyncDisposable
+{
+    private static readonly TimeSpan TurnWait = TimeSpan.FromSeconds(60);
+    private static readonly Dictionary<string, SharedFile> InUse = [];
+
+    private readonly SemaphoreSlim _turn = new(1);
+    private readonly string _path;
+    private Database? _database;
+    private int _users;
+
+    private SharedFile(string path) => _path = path;
+
+    /// <summary>Opens nothing yet. Each caller disposes the result once.</summary>
+    public static SharedFile Join(string fullPath)
+    {
+        lock (InUse)
+        {
+            var file = InUse[fullPath] = InUse.GetValueOrDefault(fullPath) ?? new SharedFile(fullPath);
+            file._users++;
+            return file;
+        }
+    }
+
+    /// <summary>Waits its turn, then works on the file that the path names now, creating it if it is missing.</summary>
+    public async Task<T> UseAsync<T>(Func<Database, T> work, CancellationToken cancel)
+    {
+        if (!await _turn.WaitAsync(TurnWait, cancel))
+        {
+            throw new OutageException($"{_path} is busy with the writes of other routes.");
+        }
+
+        try
+        {
+            ObjectDisposedException.ThrowIf(_users == 0, this);
+            return await Task.Run(() => work(Connect()), cancel);
+        }
+        finally
+        {
+            _turn.Release();
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        lock (InUse)
+        {
+            if (--_users > 0)
+            {
+                return;
+            }
+
+            InUse.Remove(_path);
+        }
+
+        await _turn.WaitAsync();
+        _database?.Dispose();
+        _turn.Release();
+    }
+
+    private Database Connect()
+    {
+        if (_database is { HasMoved: true } moved)
+        {
+            _database = null;
+            LetGo(moved);
+        }
+
+        if (_database is null)
+        {
+            Directory.CreateDirectory(Path.GetDirectoryName(_path) ?? _path);
+            _database = Database.OpenToWrite(_path);
+        }
+
+        return _database;
+    }
+
+    /// <summary>A file that was renamed gets the rows of its log, and a new file must not inherit that log.</summary>
+    private void LetGo(Database moved)
+    {
+        using (moved)
+        {
+            if (!File.Exists(_path))
+            {
+                moved.Execute("PRAGMA wal_checkpoint(PASSIVE)");
+            }
+        }
+
+        if (!File.Exists(_path) && File.Exists(_path + "-shm"))
+        {
+            File.Delete(_path + "-wal");
+            File.Delete(_path + "-shm");
+        }
+    }
+}

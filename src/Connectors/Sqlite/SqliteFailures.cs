@@ -1,0 +1,46 @@
+using ActorEtl.Shared;
+using Microsoft.Data.Sqlite;
+using SQLitePCL;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>Tells the failures that waiting may end from those that it will not.</summary>
+internal static class SqliteFailures
+{
+    // ENOSPC, and Windows' ERROR_DISK_FULL.
+    private const int NoSpace = 28, DiskFull = unchecked((int)0x80070070);
+
+    public static bool Covers(Exception failure) => failure is SqliteException or IOException or UnauthorizedAccessException;
+
+    public static ExplainedException Explain(Exception failure, string label) => failure switch
+    {
+        SqliteException { SqliteErrorCode: raw.SQLITE_BUSY or raw.SQLITE_LOCKED or raw.SQLITE_PROTOCOL } =>
+            new OutageException($"{label}: another program has the file locked.", failure),
+        SqliteException { SqliteErrorCode: raw.SQLITE_FULL } or IOException { HResult: NoSpace or DiskFull } =>
+            new OutageException($"{label}: the disk is full.", failure),
+        SqliteException { SqliteErrorCode: raw.SQLITE_IOERR or raw.SQLITE_NOMEM } =>
+            new OutageException($"{label}: {failure.Message}", failure),
+        SqliteException { SqliteErrorCode: raw.SQLITE_NOTADB } =>
+            new RunException($"{label}: the file is not a SQLite database, or it is encrypted.", failure),
+        SqliteException { SqliteErrorCode: raw.SQLITE_CORRUPT } =>
+            new RunException($"{label}: the file is damaged. Restore it from a backup, or delete it.", failure),
+        SqliteException { SqliteErrorCode: raw.SQLITE_READONLY or raw.SQLITE_CANTOPEN or raw.SQLITE_PERM } =>
+            NotWritable(label, failure),
+        _ => new RunException($"{label}: {failure.Message}", failure),
+    };
+
+    public static RunException NotWritable(string label, Exception? cause = null) =>
+        new($"{label}: the file is not writable. `path` must name a file, and both it and its folder must allow writing.", cause);
+
+    public static async Task<T> Explained<T>(this Task<T> work, string label)
+    {
+        try
+        {
+            return await work;
+        }
+        catch (Exception failure) when (Covers(failure))
+        {
+            throw Explain(failure, label);
+        }
+    }
+}

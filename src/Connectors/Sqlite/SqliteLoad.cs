@@ -1,0 +1,155 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>
+/// Gathers a copy's rows in a private twin of the table, whose constraints judge them, and moves them over in one
+/// transaction. The file is locked only for that move, so loads and streams that share it never wait for each other's end.
+/// </summary>
+internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target, bool replaces) : ILoad
+{
+    private readonly SemaphoreSlim _turn = new(1);
+    private Database? _stage;
+    private Table? _twin;
+
+    public async Task<ILoad> BeginAsync(CancellationToken cancel)
+    {
+        var definition = await file.UseAsync(
+            database =>
+            {
+                var table = fitting.Prepare(database).Table;
+                RefuseCascades(database);
+                return table.Definition;
+            },
+            cancel);
+        try
+        {
+            _stage = Database.OpenScratch();
+            foreach (var sql in definition)
+            {
+                _stage.Execute(sql);
+            }
+
+            _twin = Table.Find(_stage, target)! with { HasForeignKeys = false };
+            return this;
+        }
+        catch
+        {
+            await DisposeAsync();
+            throw;
+        }
+    }
+
+    public Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
+        WithStageAsync(stage => Task.Run<IReadOnlyList<RowFault>>(() => Stage(stage, rows), cancel), cancel)
+            .Explained($"the temporary stage of {target.Label}");
+
+    public Task CommitAsync(CancellationToken cancel) =>
+        WithStageAsync(stage => file.UseAsync(database => Move(stage, database, cancel), cancel), cancel).Explained(target.Label);
+
+    public async ValueTask DisposeAsync()
+    {
+        await _turn.WaitAsync();
+        CloseStage();
+        _turn.Release();
+    }
+
+    private async Task<T> WithStageAsync<T>(Func<Database, Task<T>> work, CancellationToken cancel)
+    {
+        await _turn.WaitAsync(cancel);
+        try
+        {
+            return await work(_stage ?? throw new InvalidOperationException("The load has ended."));
+        }
+        finally
+        {
+            _turn.Release();
+        }
+    }
+
+    private List<RowFault> Stage(Database stage, IReadOnlyList<SinkRow> rows)
+    {
+        using var transaction = stage.Begin();
+        using var writer = new TableWriter(stage, target, _twin!);
+        var faults = new List<RowFault>();
+        for (var i = 0; i < rows.Count; i++)
+        {
+            if (writer.Write(rows[i]) is { } reason)
+            {
+                faults.Add(new RowFault(i, FaultKind.Refused, reason));
+            }
+        }
+
+        transaction.Commit();
+        return faults;
+    }
+
+    private bool Move(Database stage, Database database, CancellationToken cancel)
+    {
+        using var transaction = database.Begin();
+        var (table, marker) = fitting.Within(database);
+        if (!table.Columns.SequenceEqual(_twin!.Columns))
+        {
+            throw NotLoaded("its columns were changed during the load");
+        }
+
+        // Rows may refer to rows that come later, and other tables to rows that are about to be put back.
+        database.Execute("PRAGMA defer_foreign_keys = ON");
+        if (replaces)
+        {
+            RefuseCascades(database);
+            database.Execute($"DELETE FROM {target.Table}");
+            Bookkeeping.Renew(database, target, marker);
+        }
+
+        Copy(stage, database, table, cancel);
+        if (database.BreaksForeignKey)
+        {
+            throw NotLoaded("the rows would break a foreign key");
+        }
+
+        transaction.Commit();
+        CloseStage();
+        return true;
+    }
+
+    private void Copy(Database stage, Database database, Table table, CancellationToken cancel)
+    {
+        using var staged = stage.Prepare(target.SelectSql);
+        using var put = database.Prepare(target.PutSql(table, guarded: true));
+        while (staged.Step())
+        {
+            cancel.ThrowIfCancellationRequested();
+            for (var column = 0; column < target.Schema.Count; column++)
+            {
+                put.BindFrom(staged, column);
+            }
+
+            if (put.TryRun() is { } reason)
+            {
+                var key = string.Join(", ", target.Key.Select(staged.Text));
+                throw NotLoaded($"it refused {(target.Key.Count == 0 ? "a row" : $"the row with key {key}")} ({reason})");
+            }
+        }
+    }
+
+    private void RefuseCascades(Database database)
+    {
+        var reached = Table.References(database, target)
+            .Where(link => link.OnDelete is not ("NO ACTION" or "RESTRICT"))
+            .Where(link => Target.Fold(link.From) != Target.Fold(target.Name));
+        if (replaces && reached.ToList() is [var (from, onDelete), ..])
+        {
+            throw NotLoaded($"emptying it would also change `{from}` (ON DELETE {onDelete}); use `mode: merge`");
+        }
+    }
+
+    private RunException NotLoaded(string why) => new($"{target.Label} was left as it was: {why}.");
+
+    private void CloseStage()
+    {
+        _stage?.Dispose();
+        _stage = null;
+    }
+}

@@ -1,0 +1,158 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>A table in a SQLite file. A batch, its fences and its ledger are one transaction.</summary>
+internal sealed class SqliteSink : ISink
+{
+    private static readonly Option<string> PathOption = Option.Scalar(
+        "path", "path", "The database file, on a local disk. It is created with its folder if it is missing.", ReadPath) with
+    { IsRequired = true };
+
+    private static readonly Option<string> TableOption = Option.Scalar(
+        "table", "text", "The table's name, taken as it is written. It is created if it is missing.", ReadTable) with
+    { IsRequired = true };
+
+    private readonly SinkContext _context;
+    private readonly string _path;
+    private readonly Target _target;
+    private readonly Fitting _fitting;
+    private SharedFile? _file;
+
+    private SqliteSink(SinkContext context)
+    {
+        RefuseImpossibleColumns(context);
+        var (path, table) = (context.Settings.Get(PathOption), context.Settings.Get(TableOption));
+        _context = context;
+        _path = Path.GetFullPath(path);
+        _target = new Target(table, $"sqlite table {table} in {path}", context);
+        _fitting = new Fitting(_target);
+        _file = SharedFile.Join(_path);
+    }
+
+    public static SinkKind Kind { get; } = new(
+        "sqlite", "A table in a SQLite file. It needs no server.", [PathOption, TableOption], context => new SqliteSink(context));
+
+    public string Label => _target.Label;
+
+    public int Connections => 1;
+
+    private SharedFile Shared => _file ?? throw new ObjectDisposedException(Label);
+
+    public Task<string> CheckAsync(CancellationToken cancel) => Task.Run(Check, cancel).Explained(Label);
+
+    public Task<string> PrepareAsync(CancellationToken cancel) =>
+        Shared.UseAsync(database => _fitting.Prepare(database).Marker, cancel).Explained(Label);
+
+    public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
+        Shared.UseAsync(database => Write(database, batch, cancel), cancel).Explained(Label);
+
+    public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
+        new SqliteLoad(Shared, _fitting, _target, _context.Mode == WriteMode.Replace).BeginAsync(cancel).Explained(Label);
+
+    public IAsyncEnumerable<StoredRow> ScanAsync(CancellationToken cancel) =>
+        throw new NotSupportedException("This build cannot read a SQLite table back.");
+
+    public ValueTask DisposeAsync() => Interlocked.Exchange(ref _file, null)?.DisposeAsync() ?? ValueTask.CompletedTask;
+
+    private static string ReadPath(string path) =>
+        path is ":memory:" || path.Contains("://", StringComparison.Ordinal) || path.Contains('\0')
+            || Path.EndsInDirectorySeparator(path)
+            ? throw new FormatException("must name a file on a local disk, such as `out/leads.db`.")
+            : path;
+
+    private static string ReadTable(string table) =>
+        table.Contains('\0') ? throw new FormatException("cannot hold the character U+0000.")
+        : table.StartsWith("sqlite_", StringComparison.OrdinalIgnoreCase)
+            || table.StartsWith(Bookkeeping.Prefix, StringComparison.OrdinalIgnoreCase)
+            ? throw new FormatException($"cannot start with `sqlite_` or `{Bookkeeping.Prefix}`: those names are reserved.")
+        : table;
+
+    private static void RefuseImpossibleColumns(SinkContext context)
+    {
+        var names = context.Schema.Select(column => column.Name).ToList();
+        if (names.Any(name => name.Contains('\0')))
+        {
+            throw context.Settings.Place.Mistake("sqlite cannot have the character U+0000 in a column's name.");
+        }
+
+        if (names.GroupBy(Target.Fold).FirstOrDefault(same => same.Count() > 1) is { } twins)
+        {
+            throw context.Settings.Place.Mistake(
+                $"sqlite takes the columns `{string.Join("` and `", twins)}` for one, because it ignores case. Rename one.");
+        }
+    }
+
+    private string Check()
+    {
+        if (!Path.Exists(_path))
+        {
+            var folder = _path;
+            while (folder is not null && !Path.Exists(folder))
+            {
+                folder = Path.GetDirectoryName(folder);
+            }
+
+            return Directory.Exists(folder) ? "the file and the table will be created" : throw SqliteFailures.NotWritable(Label);
+        }
+
+        using var database = Database.OpenToRead(_path);
+        Bookkeeping.RefuseNewerFormat(database, _target);
+        return database.IsReadOnly ? throw SqliteFailures.NotWritable(Label)
+            : Table.Find(database, _target) is null ? "the table will be created"
+            : "the table fits";
+    }
+
+    private IReadOnlyList<RowFault> Write(Database database, WriteBatch batch, CancellationToken cancel)
+    {
+        var refused = new SortedList<int, string>();
+        do
+        {
+            cancel.ThrowIfCancellationRequested();
+        }
+        while (!TryWrite(database, batch, refused));
+
+        return [.. refused.Select(fault => new RowFault(fault.Key, FaultKind.Refused, fault.Value))];
+    }
+
+    /// <summary>Returns false when a refusal took the transaction with it. The next try leaves that row out.</summary>
+    private bool TryWrite(Database database, WriteBatch batch, SortedList<int, string> refused)
+    {
+        using var transaction = database.Begin();
+        var (table, marker) = _fitting.Within(database);
+        var books = new Bookkeeping(database, marker, _context.Owner);
+        books.RaiseFences(batch.Fences);
+        var ledger = _target.Key.Count == 0 ? books.LoadLedger(batch.Rows) : null;
+        using var writer = new TableWriter(database, _target, table);
+        for (var i = 0; i < batch.Rows.Count; i++)
+        {
+            var row = batch.Rows[i];
+            if (refused.ContainsKey(i) || ledger?.Contains(row.Id) == true)
+            {
+                continue;
+            }
+
+            if (writer.Write(row) is not { } reason)
+            {
+                ledger?.Add(row.Id);
+                continue;
+            }
+
+            refused[i] = reason;
+            if (!database.InTransaction)
+            {
+                return false;
+            }
+        }
+
+        if (ledger is not null)
+        {
+            books.SaveLedger(ledger);
+        }
+
+        transaction.Commit();
+        return true;
+    }
+}

@@ -1,0 +1,118 @@
+using ActorEtl.Shared;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <param name="NeedsValue">It is NOT NULL and has no default.</param>
+internal sealed record TableColumn(
+    string Name, string Type, Affinity Affinity, bool NeedsValue, bool IsGenerated, bool InPrimaryKey);
+
+/// <summary>A table as the file has it, found to fit a route.</summary>
+/// <param name="Columns">The route's columns, in the route's order.</param>
+/// <param name="Definition">The statements that create the table and its unique indexes.</param>
+internal sealed record Table(
+    IReadOnlyList<TableColumn> Columns, IReadOnlyList<string> Definition, bool KeyIsRowId, bool HasTriggers, bool HasForeignKeys)
+{
+    /// <summary>Null when there is no such table.</summary>
+    /// <exception cref="RunException">The table cannot take the route's rows.</exception>
+    public static Table? Find(Database database, Target target)
+    {
+        if (ReadColumns(database, target) is not { } columns)
+        {
+            return null;
+        }
+
+        var indexes = database.Query(
+            """SELECT name, origin, partial FROM pragma_index_list(?1) WHERE "unique" """,
+            row => (Name: row.Text(0), IsPrimary: row.Text(1) == "pk", IsPartial: row.Integer(2) != 0),
+            target.Name);
+
+        // An INTEGER PRIMARY KEY is the row's id: it has no index, and numbers itself.
+        var rowId = indexes.Any(index => index.IsPrimary) ? null : columns.Find(column => column.InPrimaryKey);
+        var matched = Match(target, columns, rowId);
+        var key = target.Key.Select(column => matched[column].Name).ToHashSet();
+        var keyIsRowId = rowId is not null && key.SetEquals([rowId.Name]);
+        if (key.Count > 0 && !keyIsRowId && !indexes.Any(index => !index.IsPartial && Covers(database, index.Name, key)))
+        {
+            throw new RunException(
+                $"{target.Label} has no unique index that tells every key from every other. Run: "
+                + $"CREATE UNIQUE INDEX {Target.Quote(target.Name + "_key")} ON {target.Table} "
+                + $"({string.Join(", ", target.Key.Select(column => $"{target.Column(column)} COLLATE BINARY"))});");
+        }
+
+        var entries = database.Query(
+            "SELECT type, name, sql FROM sqlite_schema WHERE tbl_name = ?1 COLLATE NOCASE ORDER BY type <> 'table'",
+            row => (Type: row.Text(0), Name: row.Text(1), Sql: row.Text(2)),
+            target.Name);
+        var definition = entries.Where(entry => entry.Type == "table" || indexes.Any(index => index.Name == entry.Name));
+        return new Table(
+            matched,
+            [.. definition.Select(entry => entry.Sql).Where(sql => sql != "")],
+            keyIsRowId,
+            HasTriggers: entries.Any(entry => entry.Type == "trigger"),
+            HasForeignKeys: References(database, target).Count > 0
+                || database.Query("SELECT 1 FROM pragma_foreign_key_list(?1)", _ => 1, target.Name).Count > 0);
+    }
+
+    /// <summary>The foreign keys that point at the table.</summary>
+    public static List<(string From, string OnDelete)> References(Database database, Target target) => database.Query(
+        """
+        SELECT child.name, link.on_delete FROM sqlite_schema child, pragma_foreign_key_list(child.name) link
+        WHERE child.type = 'table' AND link."table" = ?1 COLLATE NOCASE
+        """,
+        row => (row.Text(0), row.Text(1)),
+        target.Name);
+
+    private static List<TableColumn>? ReadColumns(Database database, Target target)
+    {
+        var found = database.Query(
+            "SELECT type, strict FROM pragma_table_list(?1)",
+            row => (Type: row.Text(0), IsStrict: row.Integer(1) != 0),
+            target.Name);
+        return found switch
+        {
+            [] => null,
+            [("table", var isStrict)] => database.Query(
+                """SELECT name, type, "notnull" AND dflt_value IS NULL, hidden, pk FROM pragma_table_xinfo(?1)""",
+                row => new TableColumn(
+                    Name: row.Text(0),
+                    Type: row.Text(1),
+                    Affinities.Of(row.Text(1), isStrict),
+                    NeedsValue: row.Integer(2) != 0,
+                    IsGenerated: row.Integer(3) != 0,
+                    InPrimaryKey: row.Integer(4) != 0),
+                target.Name),
+            _ => throw new RunException($"{target.Label} is a view or a virtual table. Name an ordinary table."),
+        };
+    }
+
+    private static TableColumn[] Match(Target target, List<TableColumn> columns, TableColumn? rowId)
+    {
+        var byName = columns.ToDictionary(column => Target.Fold(column.Name));
+        var names = target.Schema.Select(column => Target.Fold(column.Name)).ToList();
+        if (Enumerable.Range(0, names.Count).Where(i => !byName.ContainsKey(names[i])).ToList() is [_, ..] missing)
+        {
+            throw new RunException(
+                $"{target.Label} has no column {string.Join(", ", missing.Select(i => $"`{target.Schema[i].Name}`"))}. Run: "
+                + string.Join(" ", missing.Select(i => $"ALTER TABLE {target.Table} ADD COLUMN {target.Definition(i)};")));
+        }
+
+        TableColumn[] matched = [.. names.Select(name => byName[name])];
+        if (Array.Find(matched, column => column.IsGenerated) is { } generated)
+        {
+            throw new RunException($"{target.Label} computes its column `{generated.Name}` itself. Remove it from `columns`.");
+        }
+
+        var others = columns.Except(matched).Where(column => !column.IsGenerated && column != rowId);
+        return others.FirstOrDefault(column => column.NeedsValue) is { } unfilled
+            ? throw new RunException(
+                $"{target.Label} would refuse every row: its column `{unfilled.Name}` is NOT NULL and has no default. "
+                + "Add it to `columns`, or give it a default.")
+            : matched;
+    }
+
+    /// <summary>An index with another collation, such as NOCASE, would merge two keys into one row.</summary>
+    private static bool Covers(Database database, string index, HashSet<string> key) => key.SetEquals(database.Query(
+        "SELECT iif(coll = 'BINARY' COLLATE NOCASE, name, NULL) FROM pragma_index_xinfo(?1) WHERE key",
+        row => row.Text(0),
+        index));
+}
