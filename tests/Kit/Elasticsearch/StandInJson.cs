@@ -2,6 +2,7 @@ using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
 
 namespace ActorEtl.Kit;
 
@@ -54,7 +55,12 @@ internal sealed record RawJson(string Text)
 
 internal static class StandInJson
 {
-    public static JsonSerializerOptions Style { get; } = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping, MaxDepth = 1024 };
+    public static JsonSerializerOptions Style { get; } = new()
+    {
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+        MaxDepth = 1024,
+        TypeInfoResolver = new DefaultJsonTypeInfoResolver(),
+    };
 
     public static JsonSerializerOptions Pretty { get; } = new(Style) { WriteIndented = true };
 
