@@ -4,7 +4,9 @@ namespace ActorEtl.Shared.Json;
 /// <param name="Route">The route that took the record, or -1.</param>
 /// <param name="Fault">Why it is a dead letter, naming the field and the cause.</param>
 /// <param name="RemovedNul">U+0000 was removed from one of its values.</param>
-internal readonly record struct Decoded(int Route, RecordVersion Version = default, string? Fault = null, bool RemovedNul = false);
+/// <param name="CutFraction">A time had digits past the microsecond, which were cut off.</param>
+internal readonly record struct Decoded(
+    int Route, RecordVersion Version = default, string? Fault = null, bool RemovedNul = false, bool CutFraction = false);
 
 /// <summary>A version as a number that sorts as the versions do. A number and a moment do not compare.</summary>
 /// <param name="IsMoment">The value is microseconds since <see cref="Rows.Moments.Epoch"/>.</param>

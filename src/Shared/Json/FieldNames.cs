@@ -1,0 +1,61 @@
+using System.IO.Hashing;
+using System.Text;
+
+namespace ActorEtl.Shared.Json;
+
+/// <summary>Numbers the names of fields, and finds them again by their bytes.</summary>
+internal sealed class FieldNames
+{
+    public const int Unknown = -1;
+
+    private readonly List<byte[]> _names = [];
+    private readonly Dictionary<byte[], int>.AlternateLookup<ReadOnlySpan<byte>> _numbers =
+        new Dictionary<byte[], int>(new ByContent()).GetAlternateLookup<ReadOnlySpan<byte>>();
+
+    // The field that came after each one last time, from the start of a record on. Producers keep their order.
+    private readonly List<int> _followers = [Unknown];
+
+    public int Count => _names.Count;
+
+    public string this[int field] => Encoding.UTF8.GetString(_names[field]);
+
+    public int Add(string name) => Add(Encoding.UTF8.GetBytes(name));
+
+    public int Add(ReadOnlySpan<byte> name)
+    {
+        if (!_numbers.TryGetValue(name, out var field))
+        {
+            field = Count;
+            _names.Add(name.ToArray());
+            _followers.Add(Unknown);
+            _numbers.Dictionary.Add(_names[field], field);
+        }
+
+        return field;
+    }
+
+    /// <param name="previous">The last known field before this one in its record, or <see cref="Unknown"/>.</param>
+    public int Find(ReadOnlySpan<byte> name, int previous)
+    {
+        var expected = _followers[previous + 1];
+        if (expected != Unknown && name.SequenceEqual(_names[expected]))
+        {
+            return expected;
+        }
+
+        return _numbers.TryGetValue(name, out var field) ? _followers[previous + 1] = field : Unknown;
+    }
+
+    private sealed class ByContent : IEqualityComparer<byte[]>, IAlternateEqualityComparer<ReadOnlySpan<byte>, byte[]>
+    {
+        public bool Equals(byte[]? x, byte[]? y) => x.AsSpan().SequenceEqual(y);
+
+        public bool Equals(ReadOnlySpan<byte> alternate, byte[] other) => alternate.SequenceEqual(other);
+
+        public int GetHashCode(byte[] obj) => GetHashCode(obj.AsSpan());
+
+        public int GetHashCode(ReadOnlySpan<byte> alternate) => (int)XxHash3.HashToUInt64(alternate);
+
+        public byte[] Create(ReadOnlySpan<byte> alternate) => alternate.ToArray();
+    }
+}

@@ -1,0 +1,219 @@
+using System.Text.Json;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Shared.Json;
+
+/// <summary>
+/// Routes and types JSON records. No input makes it throw, and a good record allocates nothing. Not thread-safe.
+/// The columns of every route must be known.
+/// </summary>
+internal sealed class RecordDecoder
+{
+    private readonly RoutePlan[] _routes;
+    private readonly RecordScanner _scanner;
+    private readonly ValueWriter _values = new();
+    private readonly Scratch _scratch = new();
+    private readonly int _payloadField;
+
+    // Where each value of the row at hand starts in the buffer.
+    private readonly int[] _starts;
+
+    public RecordDecoder(IReadOnlyList<Route> routes)
+    {
+        var names = new FieldNames();
+        _routes = [.. routes.Select(route => new RoutePlan(route, names))];
+        _payloadField = names.Add("payload");
+        _scanner = new RecordScanner(names);
+        _starts = new int[_routes.Select(route => route.Columns.Length).DefaultIfEmpty().Max()];
+    }
+
+    /// <summary>Appends a row of the first route that takes the record; nothing on a fault, or when none does.</summary>
+    public Decoded Decode(ReadOnlySpan<byte> json, ByteBuffer rows)
+    {
+        if (_scanner.Scan(json, out var fields) is { } cause)
+        {
+            return new Decoded(-1, Fault: $"The record {cause}.");
+        }
+
+        for (var route = 0; route < _routes.Length; route++)
+        {
+            if (_routes[route].Takes(fields, _scratch))
+            {
+                return Decode(route, fields, rows);
+            }
+        }
+
+        return new Decoded(-1);
+    }
+
+    /// <summary>Appends a row that has only its key, in the bytes that a record with this key gets. Returns the fault, or null.</summary>
+    /// <param name="recordKey">The key's text, bare or as a JSON string, or a JSON object with the key's fields.</param>
+    public string? DecodeKey(int route, ReadOnlySpan<byte> recordKey, ByteBuffer rows)
+    {
+        var start = rows.Length;
+        _values.BeginRecord();
+        var fault = !_routes[route].HasKey ? "The route has no key."
+            : recordKey.Length > Limits.RecordBytes ? $"The record key {Causes.TooLarge}."
+            : _scanner.ToUtf8(recordKey, out var text) is { } cause ? $"The record key {cause}."
+            : text.IsEmpty ? "The record key is empty, so it names no row."
+            : WriteKey(_routes[route], recordKey, text, rows);
+        rows.Truncate(fault is null ? rows.Length : start);
+        return fault;
+    }
+
+    private static string Fault(ColumnPlan column, JsonToken value, string cause) =>
+        $"{Name(column)} ({column.Type}): {value.ToString()} {cause}.";
+
+    private static string Name(ColumnPlan column) =>
+        $"`{column.Column.Name}`" + (column.Column.From.Count == 0 ? "" : $" from `{string.Join("` or `", column.Column.From)}`");
+
+    private Decoded Decode(int route, in Fields fields, ByteBuffer rows)
+    {
+        var start = rows.Length;
+        RecordVersion version = default;
+        var cutFraction = false;
+        _values.BeginRecord();
+        if ((WriteRow(_routes[route], fields, rows) ?? ReadVersion(_routes[route], fields, rows, ref version, ref cutFraction)) is { } fault)
+        {
+            rows.Truncate(start);
+            return new Decoded(route, Fault: fault);
+        }
+
+        return new Decoded(route, version, RemovedNul: _values.RemovedNul, CutFraction: cutFraction || _values.CutFraction);
+    }
+
+    private string? WriteRow(RoutePlan route, in Fields fields, ByteBuffer rows)
+    {
+        var start = rows.Length;
+        var columns = route.Columns;
+        for (var i = 0; i < columns.Length; i++)
+        {
+            _starts[i] = rows.Length;
+            if (WriteColumn(fields.First(columns[i].Fields), columns[i], rows) is { } fault)
+            {
+                return fault;
+            }
+
+            if (rows.Length - start > Limits.RecordBytes)
+            {
+                return $"With {Name(columns[i])}, the typed row {Causes.TooLarge}.";
+            }
+        }
+
+        return null;
+    }
+
+    private string? WriteColumn(JsonToken value, ColumnPlan column, ByteBuffer rows)
+    {
+        var start = rows.Length;
+        if (_values.Write(value, column, rows) is { } cause)
+        {
+            return Fault(column, value, cause);
+        }
+
+        // Only null and an empty value are nothing but their length.
+        if (!column.RefusesNull || rows.Length - start > sizeof(int) || !(column.IsKey || new Value(rows.Span[start..]).IsNull))
+        {
+            return null;
+        }
+
+        var role = column.IsKey ? "the key" : "required";
+        return $"{Name(column)} is {role}, but is {(value.IsNull ? "missing or null" : $"empty: {value.ToString()}")}.";
+    }
+
+    private string? ReadVersion(RoutePlan route, in Fields fields, ByteBuffer rows, ref RecordVersion version, ref bool cutFraction)
+    {
+        var end = rows.Length;
+        foreach (var (plan, column) in route.Versions)
+        {
+            // A field that is not stored is typed behind the row, and cut off again.
+            var sent = fields.First(plan.Fields);
+            var cause = column < 0 ? _values.Write(sent, plan, rows) : null;
+            var value = cause is null ? new RowReader(rows.Span[(column < 0 ? end : _starts[column])..]).Next() : default;
+            var isAbsent = cause is null && value.Bytes.IsEmpty;
+            if (!isAbsent)
+            {
+                cause ??= route.Scale.Map(value, plan.Type, sent, out version, ref cutFraction);
+            }
+
+            rows.Truncate(end);
+            if (!isAbsent)
+            {
+                return cause is null ? null : $"The version {Name(plan)}: {sent.ToString()} {cause}.";
+            }
+        }
+
+        return route.Versions.Length == 0 ? null : NoVersion(route);
+    }
+
+    private static string NoVersion(RoutePlan route) =>
+        $"The record has no version: {string.Join(" and ", route.Versions.Select(version => Name(version.Plan)))} "
+        + $"{(route.Versions.Length == 1 ? "is" : "are")} missing or null.";
+
+    private string? WriteKey(RoutePlan route, ReadOnlySpan<byte> sent, ReadOnlySpan<byte> text, ByteBuffer rows)
+    {
+        var isJsonKey = route.SingleKey?.Type is { Kind: ValueKind.Json, IsArray: false };
+        if (route.SingleKey is null || text.TrimStart(JsonSyntax.Whitespace) is [(byte)'{', ..])
+        {
+            var cause = ScanKey(route, text, out var fields);
+            if (cause is null && (!isJsonKey || HasKeyField(route, fields)))
+            {
+                return WriteKeyRow(route, fields, default, rows);
+            }
+
+            if (route.SingleKey is null)
+            {
+                return $"A key of several columns must be a JSON object, but the record key {cause}.";
+            }
+        }
+
+        // Without its NULs, the eight bytes of the number 49 would name the row "1".
+        if (sent[0] == 0 || text.Contains((byte)0))
+        {
+            return $"The record key `{Causes.Show(sent)}` is binary; it must be the key's text.";
+        }
+
+        return (isJsonKey || text is [(byte)'"', .., (byte)'"']) && JsonSyntax.TryRead(text, out var json)
+            ? WriteKeyRow(route, default, json, rows)
+            : WriteKeyRow(route, default, JsonToken.OfText(text), rows);
+    }
+
+    private static bool HasKeyField(RoutePlan route, in Fields fields)
+    {
+        foreach (var column in route.KeyColumns)
+        {
+            if (column is not null && !fields.First(column.Fields).IsNull)
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>Kafka Connect may wrap a key as {"schema": ..., "payload": key}.</summary>
+    private string? ScanKey(RoutePlan route, ReadOnlySpan<byte> text, out Fields fields) =>
+        _scanner.Scan(text, out fields)
+        ?? (!HasKeyField(route, fields) && fields[_payloadField] is { Type: JsonTokenType.StartObject } payload
+            ? _scanner.Scan(payload.Bytes, out fields)
+            : null);
+
+    /// <param name="single">The value of a single key, where there are no <paramref name="fields"/>.</param>
+    private string? WriteKeyRow(RoutePlan route, in Fields fields, JsonToken single, ByteBuffer rows)
+    {
+        foreach (var column in route.KeyColumns)
+        {
+            if (column is null)
+            {
+                new RowWriter(rows).Null();
+            }
+            else if (WriteColumn(fields.Json.IsEmpty ? single : fields.First(column.Fields), column, rows) is { } fault)
+            {
+                return $"In the record key, {fault}";
+            }
+        }
+
+        return null;
+    }
+}
