@@ -1,0 +1,46 @@
+using ActorEtl.Shared.Json;
+
+namespace ActorEtl.Connectors.Files;
+
+/// <summary>Tells from the start of a text, after any whitespace, whether and how it holds JSON records.</summary>
+internal static class JsonSniffer
+{
+    private const int LinesToJudge = 100;
+
+    /// <summary>Whether a text that starts with a bracket is an array, rather than JSON Lines with a bad first line.</summary>
+    public static bool IsArray(ReadOnlySpan<byte> head) =>
+        TakeLine(ref head) is [.., (byte)'[' or (byte)'{' or (byte)'}' or (byte)','] or [(byte)'[', (byte)'{', ..]
+        || !IsRecord(TakeLine(ref head));
+
+    /// <summary>What a text that starts with no bracket seems to be; null if it is JSON Lines with a bad first line.</summary>
+    public static string? OtherFormat(ReadOnlySpan<byte> head) => head switch
+    {
+        [(byte)'P', (byte)'K', 3, 4, ..] => "a zip archive or a workbook",
+        [(byte)'P', (byte)'A', (byte)'R', (byte)'1', ..] => "Parquet",
+        _ when head[..Math.Min(head.Length, 512)].Contains((byte)0) => "a binary file",
+        _ when HasRecordLines(head) => null,
+        [(byte)'<', ..] => "XML or HTML",
+        _ => $"other text, which starts with `{Causes.Show(TakeLine(ref head), 40)}`",
+    };
+
+    private static bool HasRecordLines(ReadOnlySpan<byte> head)
+    {
+        var (lines, records) = (0, 0);
+        for (; lines < LinesToJudge && !head.IsEmpty; lines++)
+        {
+            records += IsRecord(TakeLine(ref head)) ? 1 : 0;
+        }
+
+        return records > 0 && records * 4 >= lines;
+    }
+
+    private static bool IsRecord(ReadOnlySpan<byte> line) =>
+        line is [(byte)'{', ..] or [(byte)'"', (byte)'{', ..] && JsonSyntax.TryRead(line, out _);
+
+    private static ReadOnlySpan<byte> TakeLine(scoped ref ReadOnlySpan<byte> text)
+    {
+        var line = text.IndexOfAny((byte)'\n', (byte)'\r') is >= 0 and var end ? text[..end] : text;
+        text = text[line.Length..].TrimStart(JsonSyntax.Whitespace);
+        return line.TrimEnd(JsonSyntax.Whitespace);
+    }
+}

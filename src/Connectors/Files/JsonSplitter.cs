@@ -1,0 +1,209 @@
+using System.Buffers;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Json;
+
+namespace ActorEtl.Connectors.Files;
+
+/// <param name="bytes">Valid until the next record is read.</param>
+/// <param name="fault">Why it is a dead letter, where that is already known.</param>
+internal readonly ref struct FileRecord(ReadOnlySpan<byte> bytes, long line, string? fault = null)
+{
+    public ReadOnlySpan<byte> Bytes { get; } = bytes;
+
+    public long Line { get; } = line;
+
+    public string? Fault { get; } = fault;
+}
+
+/// <summary>
+/// Cuts a text into records: lines, the elements of arrays, or objects that are spread over lines. A broken line is
+/// a record like any other, since the next starts afresh. Other damage leaves no such place, and ends the run.
+/// </summary>
+internal sealed class JsonSplitter(string path, TextWindow text)
+{
+    private const int HeadBytes = 1 << 20;
+    private const int KeptBytes = 4 << 10;
+
+    private static readonly SearchValues<byte> Whitespace = SearchValues.Create(JsonSyntax.Whitespace);
+    private static readonly SearchValues<byte> LineEnds = SearchValues.Create("\r\n"u8);
+    private static readonly SearchValues<byte> Openers = SearchValues.Create("\"[{"u8);
+
+    private Layout _layout;
+    private Position _position;
+    private long _lastLine;
+
+    private enum Layout
+    {
+        Unknown, Lines, Document,
+    }
+
+    private enum Position
+    {
+        Outside, ArrayStart, AfterElement, AfterComma,
+    }
+
+    /// <exception cref="RunException">The file is damaged, or is not JSON.</exception>
+    public bool TryRead(out FileRecord record)
+    {
+        while (true)
+        {
+            switch (_position, text.SkipAll(Whitespace))
+            {
+                case (Position.Outside, -1):
+                    record = default;
+                    return false;
+                case (_, -1):
+                    throw Damage(0);
+                case (Position.Outside, 0xEF) when text.Peek(3).SequenceEqual(JsonSyntax.ByteOrderMark):
+                    // Also in the middle, where files were joined.
+                    text.Take(3);
+                    break;
+                case (Position.Outside, '[') when StartsArray():
+                    _layout = Layout.Document;
+                    Pass(Position.ArrayStart);
+                    break;
+                case (Position.Outside, var first):
+                    record = ReadOutsideArray(first);
+                    return true;
+                case (Position.ArrayStart or Position.AfterElement, ']'):
+                    Pass(Position.Outside);
+                    break;
+                case (Position.AfterElement, ','):
+                    Pass(Position.AfterComma);
+                    break;
+                case (Position.AfterElement, _):
+                    throw Damage(0);
+                default:
+                    _position = Position.AfterElement;
+                    record = ReadValue(Measure());
+                    return true;
+            }
+        }
+    }
+
+    private void Pass(Position next)
+    {
+        text.Take(1);
+        _position = next;
+    }
+
+    private bool StartsArray() =>
+        _layout == Layout.Document || (_layout == Layout.Unknown && JsonSniffer.IsArray(text.Peek(HeadBytes)));
+
+    private FileRecord ReadOutsideArray(int first)
+    {
+        var isNewLine = text.Line != _lastLine;
+        _lastLine = text.Line;
+        if (first != '{')
+        {
+            return _layout == Layout.Document ? throw Damage(0)
+                : _layout == Layout.Unknown && JsonSniffer.OtherFormat(text.Peek(HeadBytes)) is { } other
+                    ? throw new RunException($"{path}:{text.Line}: The file is neither JSON Lines nor a JSON array, but {other}.")
+                : ReadLine();
+        }
+
+        if (isNewLine && _layout == Layout.Lines && LengthOfPlainLine() is > 0 and <= Limits.RecordBytes and var length)
+        {
+            return Take(length);
+        }
+
+        var value = Measure();
+        if (_layout == Layout.Document || (value.IsSpread && (_layout == Layout.Unknown || value.State == ValueState.Whole)))
+        {
+            _layout = _layout == Layout.Unknown ? Layout.Document : _layout;
+            return ReadValue(value);
+        }
+
+        _layout = Layout.Lines;
+        return value.State == ValueState.Whole && IsFollowedByRecord(value.End) ? ReadValue(value) : ReadLine();
+    }
+
+    /// <summary>
+    /// The fast path, which parses nothing: no JSON value has a closing brace and then an opening one, so a line that
+    /// has the pair only across its end is one record, good or bad. Zero for any other line.
+    /// </summary>
+    private int LengthOfPlainLine()
+    {
+        var bytes = text.Bytes;
+        var line = bytes[..Math.Max(bytes.IndexOfAny(LineEnds), 0)];
+        var isPlain = line is [.., (byte)'}'] && bytes[line.Length..].TrimStart(JsonSyntax.Whitespace) is [(byte)'{', ..]
+            && line.IndexOf("}{"u8) < 0 && line.IndexOf("} {"u8) < 0;
+        return isPlain ? line.Length : 0;
+    }
+
+    /// <summary>Whether a line's value has nothing after it but the next record.</summary>
+    private bool IsFollowedByRecord(int end) =>
+        text.Peek(end + KeptBytes)[end..].TrimStart(" \t"u8) is [] or [(byte)'\r' or (byte)'\n' or (byte)'{' or 0xEF, ..];
+
+    private ValueExtent Measure()
+    {
+        ValueExtent value;
+        do
+        {
+            value = ValueExtent.Measure(text.Bytes, text.ReachesEnd);
+        }
+        while (value.State == ValueState.Unfinished && text.Extend());
+
+        return value;
+    }
+
+    private FileRecord ReadLine()
+    {
+        _layout = Layout.Lines;
+        int end;
+        while ((end = text.Bytes.IndexOfAny(LineEnds)) < 0 && text.Extend())
+        {
+        }
+
+        var length = end < 0 ? text.Bytes.Length : end;
+        if (length <= Limits.RecordBytes)
+        {
+            return Take(length);
+        }
+
+        var oversized = Oversized();
+        text.SkipTo(LineEnds);
+        return oversized;
+    }
+
+    private FileRecord ReadValue(ValueExtent value)
+    {
+        if (value.State == ValueState.Damaged || (value.State != ValueState.Whole && !Openers.Contains(text.Bytes[0])))
+        {
+            throw Damage(value.End);
+        }
+
+        // What the reader could not finish ends where its brackets do. The decoder says what is wrong with it.
+        var brackets = new BracketCount();
+        var length = value.State == ValueState.Whole ? value.End : brackets.Pass(text.Bytes);
+        while (brackets.IsOpen && text.Extend())
+        {
+            length += brackets.Pass(text.Bytes[length..]);
+        }
+
+        var record = length <= Limits.RecordBytes ? new FileRecord(text.Bytes[..length], text.Line) : Oversized();
+        text.Take(length);
+        while (brackets.IsOpen && text.Extend())
+        {
+            text.Take(brackets.Pass(text.Bytes));
+        }
+
+        return brackets.IsOpen || brackets.IsBroken ? throw Damage(0) : record;
+    }
+
+    private FileRecord Take(int length)
+    {
+        var line = text.Line;
+        return new FileRecord(text.Take(length), line);
+    }
+
+    private FileRecord Oversized() =>
+        new(text.Bytes[..KeptBytes].ToArray(), text.Line, $"The record {Causes.TooLarge}. Only its start is kept.");
+
+    private RunException Damage(int at)
+    {
+        var rest = text.Peek(at + 100)[at..];
+        var cause = rest.IsEmpty ? "it ends too early" : $"`{Causes.Show(rest, 20)}` is not expected here";
+        return new RunException($"{path}:{text.LineAt(at)}: The JSON is damaged: {cause}.");
+    }
+}
