@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
 using ActorEtl.Shared.Pipelines;
@@ -52,8 +53,17 @@ internal sealed class SqliteSink : ISink
     public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
         new SqliteLoad(Shared, _fitting, _target, _context.Mode == WriteMode.Replace).BeginAsync(cancel).Explained(Label);
 
-    public IAsyncEnumerable<StoredRow> ScanAsync(CancellationToken cancel) =>
-        throw new NotSupportedException("This build cannot read a SQLite table back.");
+    public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
+    {
+        using var scan = new TableScan(_path, _target);
+        while (await Task.Run(scan.ReadSome, cancel).Explained(Label) is [_, ..] rows)
+        {
+            foreach (var row in rows)
+            {
+                yield return row;
+            }
+        }
+    }
 
     public ValueTask DisposeAsync() => Interlocked.Exchange(ref _file, null)?.DisposeAsync() ?? ValueTask.CompletedTask;
 

@@ -1,0 +1,128 @@
+using System.Globalization;
+using System.Text;
+using System.Text.Json;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Json;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <summary>Reads one snapshot of a table on a connection of its own, so that writers go on meanwhile.</summary>
+internal sealed class TableScan(string path, Target target) : IDisposable
+{
+    private readonly ColumnPlan[] _columns =
+        [.. target.Schema.Select((column, i) => new ColumnPlan(column with { Clean = default }, [], target.Key.Contains(i)))];
+
+    private readonly ValueWriter _values = new();
+    private readonly ByteBuffer _row = new();
+    private Database? _database;
+    private Statement? _select;
+    private bool _ended;
+
+    /// <summary>The next rows, up to a batch's size; none at the end.</summary>
+    public List<StoredRow> ReadSome()
+    {
+        var rows = new List<StoredRow>();
+        for (var bytes = 0; !_ended && rows.Count < Limits.BatchRecords && bytes < Limits.BatchBytes; bytes += _row.Length)
+        {
+            if ((_select ??= Select()) is { } select && select.Step())
+            {
+                rows.Add(ReadRow(select));
+            }
+            else
+            {
+                _ended = true;
+            }
+        }
+
+        return rows;
+    }
+
+    public void Dispose()
+    {
+        _select?.Dispose();
+        _database?.Dispose();
+        _row.Dispose();
+    }
+
+    private Statement? Select()
+    {
+        _database = Path.Exists(path) ? Database.OpenToRead(path) : null;
+        return _database is null || Table.Find(_database, target) is null ? null : _database.Prepare(target.SelectSql);
+    }
+
+    private StoredRow ReadRow(Statement select)
+    {
+        string? unreadable = null;
+        _row.Truncate(0);
+        for (var i = 0; i < _columns.Length; i++)
+        {
+            var start = _row.Length;
+            if (ReadValue(select, i) is { } cause)
+            {
+                unreadable ??= $"`{_columns[i].Column.Name}` ({_columns[i].Type}) holds a value that {cause}.";
+                _row.Truncate(start);
+                new RowWriter(_row).Null();
+            }
+        }
+
+        return new StoredRow(_row.Span.ToArray(), unreadable);
+    }
+
+    /// <summary>Returns why the stored value does not fit its column, or null.</summary>
+    private string? ReadValue(Statement select, int column)
+    {
+        var plan = _columns[column];
+        var row = new RowWriter(_row);
+        switch (select.StorageOf(column), plan.Type)
+        {
+            case (Storage.Null, _):
+                row.Null();
+                return null;
+            case (Storage.Blob, { Kind: ValueKind.Bytes, IsArray: false }):
+                row.Raw(select.Bytes(column));
+                return null;
+            case (Storage.Blob, _):
+                return "is a blob";
+            case (_, { Kind: ValueKind.Bytes, IsArray: false }):
+                return "is not a blob";
+            case (Storage.Real, var type):
+                // SQLite's own text of a double is rounded, and the shortest one hides digits of a large whole number.
+                var real = select.Real(column);
+                var format = type.Kind == ValueKind.BigInt && double.IsInteger(real) ? "F0" : "R";
+                return ReadText(Encoding.ASCII.GetBytes(real.ToString(format, CultureInfo.InvariantCulture)), plan);
+            default:
+                return ReadText(select.Bytes(column), plan);
+        }
+    }
+
+    private string? ReadText(ReadOnlySpan<byte> text, ColumnPlan plan)
+    {
+        if (text.Contains((byte)0))
+        {
+            return "has the character U+0000";
+        }
+
+        _values.BeginRecord();
+        return plan.Type is { Kind: ValueKind.Json, IsArray: false }
+            ? ReadJson(text)
+            : _values.Write(JsonToken.OfText(text), plan, _row);
+    }
+
+    private string? ReadJson(ReadOnlySpan<byte> json)
+    {
+        var row = new RowWriter(_row);
+        try
+        {
+            var start = row.BeginValue();
+            JsonCanon.Write(json, _row);
+            row.EndValue(start);
+            return null;
+        }
+        catch (JsonException error)
+        {
+            return JsonSyntax.Explain(error, json);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+using ActorEtl.Kit;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Integration.Sqlite;
+
+public sealed class SqliteLoadTests : IAsyncLifetime
+{
+    private static readonly Schema Names = Setup.Schema("id int; name text");
+
+    private readonly SqliteBed _bed = new();
+
+    public Task InitializeAsync() => Task.CompletedTask;
+
+    public async Task DisposeAsync() => await _bed.DisposeAsync();
+
+    [Fact]
+    public async Task Two_loads_and_a_stream_share_a_file_without_waiting_for_each_other()
+    {
+        await using var first = await _bed.Sink(Names, ["id"], settings: _bed.Settings("a")).BeginLoadAsync(default);
+        await using var second = await _bed.Sink(Names, [], settings: _bed.Settings("b")).BeginLoadAsync(default);
+        await first.WriteAsync([Row(1, "a")], default);
+        await second.WriteAsync([Row(1, "b")], default);
+        await _bed.Sink(Names, ["id"]).PutAsync(Names.Row(1, "t"));
+
+        await first.CommitAsync(default);
+        await second.CommitAsync(default);
+
+        Assert.Equal(["1|a|1|b|1|t"], _bed.Sql("SELECT * FROM a, b, t"));
+    }
+
+    [Fact]
+    public async Task The_constraints_of_the_table_refuse_single_rows_of_a_load()
+    {
+        _bed.Sql("CREATE TABLE t (id INT PRIMARY KEY, name NUMERIC NOT NULL, more DEFAULT 5)");
+        _bed.Sql("CREATE UNIQUE INDEX once ON t (name)");
+        await using var load = await BeginAsync(WriteMode.Merge);
+
+        var faults = await load.WriteAsync([Row(1, "a"), Row(2, null), Row(3, "a"), Row(4, "007"), Row(5, "")], default);
+        await load.CommitAsync(default);
+
+        Assert.Equal([1, 2, 3], faults.Select(fault => fault.Row));
+        Assert.Equal(["1|a|5", "5||5"], _bed.Sql("SELECT * FROM t"));
+    }
+
+    [Fact]
+    public async Task A_conflict_with_a_stored_row_fails_the_commit_names_the_key_and_changes_nothing()
+    {
+        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name UNIQUE); INSERT INTO t VALUES (1, 'taken')");
+        await using var load = await BeginAsync(WriteMode.Merge);
+        await load.WriteAsync([Row(2, "free"), Row(3, "taken")], default);
+
+        Assert.Contains("key 3", (await Assert.ThrowsAsync<RunException>(() => load.CommitAsync(default))).Message);
+
+        Assert.Equal(["1|taken"], _bed.Sql("SELECT * FROM t"));
+    }
+
+    [Fact]
+    public async Task Replacing_keeps_the_rows_that_refer_to_the_table_valid()
+    {
+        _bed.Sql("""
+            CREATE TABLE t (id INTEGER PRIMARY KEY, name); INSERT INTO t VALUES (1, 'old');
+            CREATE TABLE child (id REFERENCES t); INSERT INTO child VALUES (1);
+            """);
+        await using var orphaning = await BeginAsync(WriteMode.Replace);
+        await using var complete = await BeginAsync(WriteMode.Replace);
+        await complete.WriteAsync([Row(1, "new")], default);
+
+        Assert.Contains("foreign key", (await Assert.ThrowsAsync<RunException>(() => orphaning.CommitAsync(default))).Message);
+        await complete.CommitAsync(default);
+
+        Assert.Equal(["1|new|1"], _bed.Sql("SELECT * FROM t, child"));
+    }
+
+    [Fact]
+    public async Task Replacing_is_refused_where_it_would_cascade_into_another_table()
+    {
+        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name); CREATE TABLE child (id REFERENCES t ON DELETE CASCADE)");
+
+        Assert.Contains("`child`", (await Assert.ThrowsAsync<RunException>(() => BeginAsync(WriteMode.Replace))).Message);
+    }
+
+    [Fact]
+    public async Task Replacing_makes_a_stream_of_the_same_table_forget_what_it_delivered()
+    {
+        var stream = _bed.Sink(Names, []);
+        await stream.PutAsync(Names.Row(1, "a"));
+        var token = await stream.PrepareAsync(default);
+        await using var load = await _bed.Sink(Names, [], mode: WriteMode.Replace).BeginLoadAsync(default);
+
+        await load.CommitAsync(default);
+
+        Assert.NotEqual(token, await stream.PrepareAsync(default));
+        await stream.PutAsync(Names.Row(1, "a"));
+        Assert.Equal(["1|a"], _bed.Sql("SELECT * FROM t"));
+    }
+
+    private static SinkRow Row(int id, string? name) => new(Names.Row(id, name));
+
+    private Task<ILoad> BeginAsync(WriteMode mode) => _bed.Sink(Names, ["id"], mode: mode).BeginLoadAsync(default);
+}
