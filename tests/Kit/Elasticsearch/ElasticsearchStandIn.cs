@@ -116,7 +116,8 @@ public sealed class ElasticsearchStandIn : IAsyncDisposable
             return;
         }
 
-        var fault = RequestFault?.Invoke(new StandInRequest(http.Request.Method, http.Request.Path.Value, http.Request.ContentLength ?? 0));
+        var fault = RequestFault?.Invoke(
+            new StandInRequest(http.Request.Method, http.Request.Path.Value, http.Request.ContentLength ?? 0));
         if (fault is not null && fault != StandInFault.LostReply)
         {
             await FailAsync(http, fault);
@@ -125,18 +126,20 @@ public sealed class ElasticsearchStandIn : IAsyncDisposable
 
         // As the raw target has it, because an id may hold an encoded slash.
         var path = http.Features.Get<IHttpRequestFeature>().RawTarget.Split('?')[0];
-        if (http.Request.ContentLength > _options.MaxRequestBytes || !(path + "/").StartsWith(_options.PathPrefix + "/", StringComparison.Ordinal))
+        var isTooLarge = http.Request.ContentLength > _options.MaxRequestBytes;
+        if (isTooLarge || !(path + "/").StartsWith(_options.PathPrefix + "/", StringComparison.Ordinal))
         {
-            http.Response.StatusCode = http.Request.ContentLength > _options.MaxRequestBytes ? 413 : 404;
+            http.Response.StatusCode = isTooLarge ? 413 : 404;
             http.Response.Headers.Connection = "close";
             return;
         }
 
+        var segments = path[_options.PathPrefix.Length..].Split('/', StringSplitOptions.RemoveEmptyEntries);
         using var body = new MemoryStream();
         await http.Request.Body.CopyToAsync(body, http.RequestAborted);
         var call = new StandInCall(
             http.Request.Method,
-            [.. path[_options.PathPrefix.Length..].Split('/', StringSplitOptions.RemoveEmptyEntries).Select(Uri.UnescapeDataString)],
+            [.. segments.Select(Uri.UnescapeDataString)],
             http.Request.Query.ToDictionary(pair => pair.Key, pair => pair.Value.ToString()),
             http.Request.ContentType?.Split(';')[0].Trim(),
             Encoding.UTF8.GetString(body.GetBuffer(), 0, (int)body.Length));
@@ -170,7 +173,8 @@ public sealed class ElasticsearchStandIn : IAsyncDisposable
 
     private bool IsAuthenticated(string? header)
     {
-        return _options is { BasicAuth: null, ApiKey: null } || Matches("Basic", _options.BasicAuth) || Matches("ApiKey", _options.ApiKey);
+        return _options is { BasicAuth: null, ApiKey: null }
+            || Matches("Basic", _options.BasicAuth) || Matches("ApiKey", _options.ApiKey);
 
         bool Matches(string scheme, string? secret) =>
             secret is not null && header == $"{scheme} {Convert.ToBase64String(Encoding.UTF8.GetBytes(secret))}";

@@ -19,9 +19,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             }
 
             var answer = Route();
-            return call.Query.TryGetValue("filter_path", out var filter)
-                ? answer with { Body = StandInJson.Filter(answer.Body, [.. filter.Split(',').Select(path => path.Split('.'))])?.AsObject() ?? [] }
-                : answer;
+            var paths = call.Query.GetValueOrDefault("filter_path")?.Split(',').Select(path => path.Split('.')).ToList();
+            return paths is null ? answer : answer with { Body = StandInJson.Filter(answer.Body, paths)?.AsObject() ?? [] };
         }
         catch (StandInError error)
         {
@@ -55,7 +54,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             ("GET" or "POST", [var index, "_search"]) => search.Start(All(index)),
             ("GET" or "POST", [var index, "_count"]) => search.Count(All(index)),
             ("GET" or "POST", [var index, "_mget"]) => GetMany(index),
-            ("GET" or "HEAD", [var index, "_doc", var id]) when Get(cluster.Get(index), id) is var found => new(found, (bool)found["found"] ? 200 : 404),
+            ("GET" or "HEAD", [var index, "_doc", var id]) when Get(cluster.Get(index), id) is var found =>
+                new(found, (bool)found["found"] ? 200 : 404),
             ("PUT" or "POST", [var index, "_doc", var id]) => Write("index", index, id),
             ("POST", [var index, "_doc"]) => Write("index", index, null),
             ("DELETE", [var index, "_doc", var id]) => Write("delete", index, id),
@@ -64,13 +64,16 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             ("GET" or "HEAD", [var index]) => Describe(index, "mappings", "settings"),
             ("GET", [var index, "_mapping"]) => Describe(index, "mappings"),
             ("GET", [var index, "_settings"]) => Describe(index, "settings"),
-            ("PUT" or "POST", [var index, "_mapping"]) => Change(index, found => found.Mapping.Merge(JsonNode.Parse(call.Body).AsObject())),
+            ("PUT" or "POST", [var index, "_mapping"]) =>
+                Change(index, found => found.Mapping.Merge(JsonNode.Parse(call.Body).AsObject())),
             ("PUT", [var index, "_settings"]) => Change(index, found => found.Configure(JsonNode.Parse(call.Body).AsObject())),
             ("PUT" or "POST", [var index, "_alias", var alias]) => Change(index, found => found.Aliases.Add(alias)),
             ("DELETE", [var index, "_alias", var alias]) => Change(index, found => found.Aliases.Remove(alias)),
             ("POST", [var index, "_close" or "_open"]) => Change(index, found => found.IsClosed = call.Path[1] == "_close"),
-            ("GET" or "POST", [var index, "_refresh"]) => Change(index, found => found.Refresh()) with { Body = new() { ["_shards"] = StandInIndex.Shards() } },
-            _ => throw StandInError.Illegal($"the stand-in has no handler for uri [/{string.Join('/', call.Path)}] and method [{call.Method}]"),
+            ("GET" or "POST", [var index, "_refresh"]) =>
+                Change(index, found => found.Refresh()) with { Body = new() { ["_shards"] = StandInIndex.Shards() } },
+            _ => throw StandInError.Illegal(
+                $"the stand-in has no handler for uri [/{string.Join('/', call.Path)}] and method [{call.Method}]"),
         };
     }
 
@@ -105,8 +108,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             }
             catch (StandInError error)
             {
-                item = new JsonObject { ["_index"] = write.Index, ["_id"] = write.Id, ["status"] = error.Status, ["error"] = error.ToJson() };
-                hasErrors = true;
+                item = new JsonObject { ["_index"] = write.Index, ["_id"] = write.Id, ["status"] = error.Status };
+                (item["error"], hasErrors) = (error.ToJson(), true);
             }
 
             items.Add(new JsonObject { [write.Action] = item });
@@ -118,7 +121,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
 
     private StandInAnswer Write(string action, string index, string? id)
     {
-        var answer = cluster.Write(StandInWrite.Read(action, index, id, action == "delete" ? null : call.Body, call.Query.GetValueOrDefault));
+        var answer = cluster.Write(
+            StandInWrite.Read(action, index, id, action == "delete" ? null : call.Body, call.Query.GetValueOrDefault));
         RefreshIfAsked([index]);
         return answer;
     }
@@ -146,14 +150,17 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             }
         }
 
-        return documents.Count > 0 ? new StandInAnswer(new JsonObject { ["docs"] = documents }) : throw StandInError.Invalid("no documents to get");
+        return documents.Count > 0
+            ? new StandInAnswer(new JsonObject { ["docs"] = documents })
+            : throw StandInError.Invalid("no documents to get");
     }
 
     /// <summary>Sees writes before a refresh, but shows nothing of a remembered delete.</summary>
     private JsonObject Get(StandInIndex index, string id)
     {
         index.EnsureOpen();
-        var found = new JsonObject { ["_index"] = index.Name, ["_id"] = id, ["found"] = index.Documents.TryGetValue(id, out var document) };
+        var document = index.Documents.GetValueOrDefault(id);
+        var found = new JsonObject { ["_index"] = index.Name, ["_id"] = id, ["found"] = document is not null };
         if (document is not null)
         {
             (found["_version"], found["_seq_no"], found["_primary_term"]) = (document.Version, document.SeqNo, 1);
@@ -172,9 +179,17 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
         return new StandInAnswer(new JsonObject { ["acknowledged"] = true, ["shards_acknowledged"] = true, ["index"] = name });
     }
 
-    private StandInAnswer Describe(string name, params string[] parts) => new(new JsonObject(All(name).Select(index => KeyValuePair.Create(
-        index.Name,
-        (JsonNode)new JsonObject(parts.Select(part => KeyValuePair.Create(part, part == "settings" ? Nest(index.Settings) : index.Mapping.Root.DeepClone())))))));
+    private StandInAnswer Describe(string name, params string[] parts)
+    {
+        var indexes = new JsonObject();
+        foreach (var index in All(name))
+        {
+            indexes[index.Name] = new JsonObject(parts.Select(part =>
+                KeyValuePair.Create(part, part == "settings" ? Nest(index.Settings) : index.Mapping.Root.DeepClone())));
+        }
+
+        return new StandInAnswer(indexes);
+    }
 
     private static JsonObject Nest(Dictionary<string, string> settings)
     {
@@ -194,7 +209,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
         return Acknowledged();
     }
 
-    private List<StandInIndex> All(string name) => cluster.Resolve(name) is [_, ..] found ? found : throw StandInCluster.NotFound(name);
+    private List<StandInIndex> All(string name) =>
+        cluster.Resolve(name) is [_, ..] found ? found : throw StandInCluster.NotFound(name);
 
     private static StandInAnswer Acknowledged() => new(new JsonObject { ["acknowledged"] = true });
 }

@@ -17,7 +17,8 @@ internal sealed class StandInCluster(StandInOptions options)
     public long ItemsReceived { get; set; }
 
     /// <summary>The index of this name, or those with this alias.</summary>
-    public List<StandInIndex> Resolve(string name) => [.. Indexes.Values.Where(index => index.Name == name || index.Aliases.Contains(name))];
+    public List<StandInIndex> Resolve(string name) =>
+        [.. Indexes.Values.Where(index => index.Name == name || index.Aliases.Contains(name))];
 
     public StandInIndex? Find(string name) => Indexes.GetValueOrDefault(name) ?? Resolve(name) switch
     {

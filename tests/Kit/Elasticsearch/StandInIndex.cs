@@ -15,6 +15,9 @@ internal sealed partial class StandInIndex
         "index.number_of_replicas", "index.blocks.write", "index.blocks.read_only", "index.blocks.read_only_allow_delete",
     ];
 
+    private static readonly (string Setting, int Status)[] Blocks =
+        [("index.blocks.write", 403), ("index.blocks.read_only", 403), ("index.blocks.read_only_allow_delete", 429)];
+
     private readonly TimeProvider _clock;
     private readonly Dictionary<string, (long Version, DateTimeOffset At)> _deletes = [];
     private ImmutableDictionary<string, StandInDocument> _searchable = [];
@@ -24,7 +27,7 @@ internal sealed partial class StandInIndex
     public StandInIndex(string name, StandInOptions options)
     {
         (Name, _clock, _refreshed) = (name, options.Clock, options.Clock.GetUtcNow());
-        Settings = new() { ["index.uuid"] = Guid.NewGuid().ToString("N")[..22], ["index.provided_name"] = name, ["index.number_of_shards"] = "1" };
+        Settings = new() { ["index.uuid"] = Guid.NewGuid().ToString("N")[..22], ["index.provided_name"] = name };
         Mapping = new StandInMapping(
             options.OpenSearch ? "mapper_parsing_exception" : "document_parsing_exception",
             () => int.Parse(Settings.GetValueOrDefault("index.mapping.total_fields.limit", "1000")));
@@ -87,7 +90,8 @@ internal sealed partial class StandInIndex
             }
             else
             {
-                Settings[name] = name is not ("index.gc_deletes" or "index.refresh_interval") || TimeValue().IsMatch(value.ToString())
+                var isTime = name is "index.gc_deletes" or "index.refresh_interval";
+                Settings[name] = !isTime || TimeValue().IsMatch(value.ToString())
                     ? value.ToString()
                     : throw StandInError.Illegal($"failed to parse setting [{name}] with value [{value}] as a time value");
             }
@@ -136,7 +140,7 @@ internal sealed partial class StandInIndex
     private void EnsureWritable()
     {
         EnsureOpen();
-        foreach (var (block, status) in new[] { ("index.blocks.write", 403), ("index.blocks.read_only", 403), ("index.blocks.read_only_allow_delete", 429) })
+        foreach (var (block, status) in Blocks)
         {
             if (Settings.GetValueOrDefault(block) == "true")
             {
@@ -146,7 +150,9 @@ internal sealed partial class StandInIndex
     }
 
     private long? RememberedDelete(string id) =>
-        _deletes.TryGetValue(id, out var delete) && _clock.GetUtcNow() - delete.At <= Duration("index.gc_deletes", "60s") ? delete.Version : null;
+        _deletes.TryGetValue(id, out var delete) && _clock.GetUtcNow() - delete.At <= Duration("index.gc_deletes", "60s")
+            ? delete.Version
+            : null;
 
     private StandInAnswer Written(string id, long version, string result, int status) => new(
         new JsonObject

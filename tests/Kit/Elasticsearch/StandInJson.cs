@@ -6,7 +6,8 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace ActorEtl.Kit;
 
-internal sealed record StandInCall(string Method, string[] Path, Dictionary<string, string> Query, string? ContentType, string Body);
+internal sealed record StandInCall(
+    string Method, string[] Path, Dictionary<string, string> Query, string? ContentType, string Body);
 
 internal sealed record StandInAnswer(JsonObject Body, int Status = 200);
 
@@ -16,7 +17,8 @@ internal sealed class StandInError(int status, string type, string reason, strin
 
     public static StandInError Illegal(string reason) => new(400, "illegal_argument_exception", reason);
 
-    public static StandInError Invalid(string reason) => new(400, "action_request_validation_exception", $"Validation Failed: 1: {reason};");
+    public static StandInError Invalid(string reason) =>
+        new(400, "action_request_validation_exception", $"Validation Failed: 1: {reason};");
 
     public JsonObject ToJson()
     {
@@ -84,13 +86,15 @@ internal static class StandInJson
             case var _ when paths.Any(path => path.Length == 0):
                 return node?.DeepClone();
             case JsonArray array:
-                var elements = new JsonArray([.. array.Select(element => Filter(element, paths)).Where(element => element is not null)]);
+                var elements = new JsonArray(
+                    [.. array.Select(element => Filter(element, paths)).Where(element => element is not null)]);
                 return elements.Count > 0 ? elements : null;
             case JsonObject map when paths.Count > 0:
                 var kept = new JsonObject();
                 foreach (var (key, value) in map)
                 {
-                    if (Filter(value, [.. paths.Where(path => path[0] == "*" || path[0] == key).Select(path => path[1..])]) is { } child)
+                    var below = paths.Where(path => path[0] == "*" || path[0] == key).Select(path => path[1..]);
+                    if (Filter(value, [.. below]) is { } child)
                     {
                         kept[key] = child;
                     }

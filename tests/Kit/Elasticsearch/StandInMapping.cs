@@ -6,7 +6,8 @@ namespace ActorEtl.Kit;
 /// <summary>An index's mapping: it refuses documents that do not fit, and guesses the fields that it lacks.</summary>
 internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
 {
-    private static readonly string[] Metadata = ["_id", "_index", "_source", "_routing", "_version", "_seq_no", "_field_names", "_ignored"];
+    private static readonly string[] Metadata =
+        ["_id", "_index", "_source", "_routing", "_version", "_seq_no", "_field_names", "_ignored"];
 
     private static readonly string[] Parameters =
         ["type", "properties", "dynamic", "enabled", "fields", "ignore_above", "ignore_malformed", "index", "analyzer"];
@@ -46,7 +47,8 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
         try
         {
             using var document = JsonDocument.Parse(source, StandInJson.Strict);
-            Admit(Root, "", document.RootElement.ValueKind == JsonValueKind.Object ? document.RootElement : throw new JsonException(), "true");
+            var root = document.RootElement;
+            Admit(Root, "", root.ValueKind == JsonValueKind.Object ? root : throw new JsonException(), "true");
             if (_guesses.Count > 0)
             {
                 EnsureWithinLimit(Root);
@@ -65,7 +67,9 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
         foreach (var (path, definition) in update)
         {
             var parts = Split(path, "mapper_parsing_exception");
-            var field = parts is [_, var rest] ? new JsonObject { ["properties"] = new JsonObject { [rest] = definition.DeepClone() } } : definition.AsObject();
+            var field = parts is [_, var rest]
+                ? new JsonObject { ["properties"] = new JsonObject { [rest] = definition.DeepClone() } }
+                : definition.AsObject();
             var type = TypeOf(StandInJson.Object(field.ToJsonString(), Parameters));
             if (type != "object" && !StandInValues.Types.Contains(type))
             {
@@ -108,7 +112,8 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
 
                 break;
             case (_, "object"):
-                throw new StandInError(400, errorType, $"object mapping for [{path}] tried to parse field as object, but found a concrete value");
+                throw new StandInError(
+                    400, errorType, $"object mapping for [{path}] tried to parse field as object, but found a concrete value");
             case var (kind, type):
                 var isLenient = kind != JsonValueKind.Object && field["ignore_malformed"]?.ToString() == "true";
                 if (!isLenient && StandInValues.Objection(type, value, (int?)field["ignore_above"]) is { } cause)
@@ -129,7 +134,8 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
     {
         if (Split(name, errorType) is [var first, var rest])
         {
-            (name, value) = (first, JsonSerializer.SerializeToElement(new Dictionary<string, JsonElement> { [rest] = value }, StandInJson.Style));
+            var nested = new Dictionary<string, JsonElement> { [rest] = value };
+            (name, value) = (first, JsonSerializer.SerializeToElement(nested, StandInJson.Style));
         }
 
         if (path == "" && Metadata.Contains(name))
@@ -162,10 +168,12 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
             throw StandInError.Illegal($"Limit of total fields [{fieldLimit()}] has been exceeded");
         }
 
-        static int Count(JsonNode field) => (field["properties"] ?? field["fields"])?.AsObject().Sum(inner => 1 + Count(inner.Value)) ?? 0;
+        static int Count(JsonNode field) =>
+            (field["properties"] ?? field["fields"])?.AsObject().Sum(inner => 1 + Count(inner.Value)) ?? 0;
     }
 
-    private static string[] Split(string name, string errorType) => name.Split('.', 2) is var parts && !parts.Any(string.IsNullOrWhiteSpace)
+    private static string[] Split(string name, string errorType) =>
+        name.Split('.', 2) is var parts && !parts.Any(string.IsNullOrWhiteSpace)
         ? parts
         : throw new StandInError(400, errorType, "failed to parse", "field name cannot be an empty string");
 
@@ -173,5 +181,6 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
 
     private static string TypeOf(JsonObject field) => (string?)field["type"] ?? "object";
 
-    private static StandInError Malformed(string reason) => new(400, "mapper_parsing_exception", $"Failed to parse mapping: {reason}");
+    private static StandInError Malformed(string reason) =>
+        new(400, "mapper_parsing_exception", $"Failed to parse mapping: {reason}");
 }

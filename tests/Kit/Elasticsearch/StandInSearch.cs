@@ -8,7 +8,11 @@ internal sealed class StandInSearch(StandInCluster cluster, StandInCall call)
     private const int ResultWindow = 10_000;
 
     public StandInAnswer Count(List<StandInIndex> indexes) =>
-        new(new JsonObject { ["count"] = Matches(indexes, StandInJson.Object(call.Body, "query")).Count(), ["_shards"] = StandInIndex.Shards() });
+        new(new JsonObject
+        {
+            ["count"] = Matches(indexes, StandInJson.Object(call.Body, "query")).Count(),
+            ["_shards"] = StandInIndex.Shards(),
+        });
 
     public StandInAnswer Start(List<StandInIndex> indexes)
     {
@@ -20,7 +24,8 @@ internal sealed class StandInSearch(StandInCluster cluster, StandInCall call)
         }
 
         var hits = new Queue<StandInHit>(Matches(indexes, request).OrderBy(hit => hit.Document.SeqNo));
-        var (scroll, id) = (new StandInScroll(hits, hits.Count, size), call.Query.ContainsKey("scroll") ? Guid.NewGuid().ToString("N") : null);
+        var scroll = new StandInScroll(hits, hits.Count, size);
+        var id = call.Query.ContainsKey("scroll") ? Guid.NewGuid().ToString("N") : null;
         if (id is not null)
         {
             cluster.Scrolls[id] = scroll;
@@ -31,7 +36,8 @@ internal sealed class StandInSearch(StandInCluster cluster, StandInCall call)
 
     public StandInAnswer Continue()
     {
-        var id = StandInJson.Object(call.Body, "scroll", "scroll_id")["scroll_id"]?.ToString() ?? throw StandInError.Invalid("scrollId is missing");
+        var id = StandInJson.Object(call.Body, "scroll", "scroll_id")["scroll_id"]?.ToString()
+            ?? throw StandInError.Invalid("scrollId is missing");
         return cluster.Scrolls.TryGetValue(id, out var scroll)
             ? Page(scroll, id)
             : throw new StandInError(404, "search_phase_execution_exception", "all shards failed", "No search context found");
@@ -40,13 +46,15 @@ internal sealed class StandInSearch(StandInCluster cluster, StandInCall call)
     public StandInAnswer Clear()
     {
         var ids = StandInJson.Object(call.Body, "scroll_id")["scroll_id"];
-        var freed = (ids as JsonArray)?.Count(id => cluster.Scrolls.Remove(id.ToString())) ?? (cluster.Scrolls.Remove($"{ids}") ? 1 : 0);
+        var freed = (ids as JsonArray)?.Count(id => cluster.Scrolls.Remove(id.ToString()))
+            ?? (cluster.Scrolls.Remove($"{ids}") ? 1 : 0);
         return new StandInAnswer(new JsonObject { ["succeeded"] = true, ["num_freed"] = freed }, freed > 0 ? 200 : 404);
     }
 
     private IEnumerable<StandInHit> Matches(List<StandInIndex> indexes, JsonObject request)
     {
-        var hits = indexes.SelectMany(index => index.Searchable().Select(document => new StandInHit(index.Name, document.Key, document.Value)));
+        var hits = indexes.SelectMany(
+            index => index.Searchable().Select(document => new StandInHit(index.Name, document.Key, document.Value)));
         return (request["query"]?.ToJsonString(), call.Query.GetValueOrDefault("q")?.Split(':', 2)) switch
         {
             (null or """{"match_all":{}}""", null) => hits,
@@ -60,15 +68,16 @@ internal sealed class StandInSearch(StandInCluster cluster, StandInCall call)
         var hits = new JsonArray();
         while (hits.Count < scroll.PageSize && scroll.Hits.TryDequeue(out var hit))
         {
-            hits.Add(new JsonObject { ["_index"] = hit.Index, ["_id"] = hit.Id, ["_score"] = 1, ["_source"] = RawJson.Of(hit.Document.Source) });
+            hits.Add(new JsonObject { ["_index"] = hit.Index, ["_id"] = hit.Id, ["_source"] = RawJson.Of(hit.Document.Source) });
         }
 
+        var total = new JsonObject { ["value"] = scroll.Total, ["relation"] = "eq" };
         var page = new JsonObject
         {
             ["took"] = 1,
             ["timed_out"] = false,
             ["_shards"] = StandInIndex.Shards(),
-            ["hits"] = new JsonObject { ["total"] = new JsonObject { ["value"] = scroll.Total, ["relation"] = "eq" }, ["hits"] = hits },
+            ["hits"] = new JsonObject { ["total"] = total, ["hits"] = hits },
         };
         if (id is not null)
         {

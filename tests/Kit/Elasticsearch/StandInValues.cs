@@ -24,7 +24,9 @@ internal static partial class StandInValues
         }
 
         var text = value.ValueKind == JsonValueKind.String ? value.GetString() : value.GetRawText();
-        var number = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var parsed) ? parsed : double.NaN;
+        var number = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var parsed)
+            ? parsed
+            : double.NaN;
         var fits = type switch
         {
             "text" => true,
@@ -52,7 +54,8 @@ internal static partial class StandInValues
         JsonValueKind.Object => [],
         JsonValueKind.Number => new() { ["type"] = value.TryGetInt64(out _) ? "long" : "float" },
         JsonValueKind.String when Moment(value.GetString()) is not null => new() { ["type"] = "date" },
-        JsonValueKind.String => JsonNode.Parse("""{"type":"text","fields":{"keyword":{"type":"keyword","ignore_above":256}}}""").AsObject(),
+        JsonValueKind.String =>
+            JsonNode.Parse("""{"type":"text","fields":{"keyword":{"type":"keyword","ignore_above":256}}}""").AsObject(),
         _ => new() { ["type"] = "boolean" },
     };
 

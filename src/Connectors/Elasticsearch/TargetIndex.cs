@@ -1,0 +1,121 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Rows;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Connectors.Elasticsearch;
+
+/// <summary>Finds, creates and inspects the index, and knows it by its uuid.</summary>
+internal sealed partial class TargetIndex(Server server, string name, Schema schema, ILogger log)
+{
+    // The uuid whose mapping was last found to fit.
+    private volatile string? _prepared;
+
+    public string Path { get; } = Uri.EscapeDataString(name);
+
+    public string? Prepared => _prepared;
+
+    public async Task<string> CheckAsync(CancellationToken cancel)
+    {
+        if (await FindAsync(cancel) is null)
+        {
+            return "the index is missing and will be created";
+        }
+
+        var fit = await InspectAsync(cancel);
+        var fate = fit.Format > 0 ? "will be added" : "left to the index's dynamic mapping";
+        var notes = fit.Narrow.Select(field => $"{field}, so some values may be refused").ToList();
+        if (fit.Missing.Count > 0)
+        {
+            notes.Add($"{fate}: {string.Join(", ", fit.Missing.Select(column => $"`{column.Name}`"))}");
+        }
+
+        return notes.Count == 0 ? "the index exists and its mapping fits" : $"the index exists; {string.Join("; ", notes)}";
+    }
+
+    public async Task<string> PrepareAsync(CancellationToken cancel)
+    {
+        var uuid = await FindAsync(cancel) ?? await CreateAsync(cancel);
+        if (uuid == _prepared)
+        {
+            return uuid;
+        }
+
+        var fit = await InspectAsync(cancel);
+        if (fit is { Format: > 0, Missing.Count: > 0 })
+        {
+            var added = Serialize(new JsonObject { ["properties"] = Mapping.Properties(fit.Missing) });
+            var reply = await server.SendAsync(HttpMethod.Put, $"{Path}/_mapping", cancel, added);
+            server.ReadJson(reply, "add the new columns to the mapping", json => json.GetProperty("acknowledged").GetBoolean());
+        }
+        else if (fit.IsGuessed)
+        {
+            // It is not deleted and made anew: it may be someone's own, or hold rows that another node has confirmed.
+            LogGuessedMapping(log, server.Label);
+        }
+
+        return _prepared = uuid;
+    }
+
+    public async Task<bool> IsStillAsync(string uuid, CancellationToken cancel) => await FindAsync(cancel) == uuid;
+
+    /// <summary>Makes every write so far visible to searches.</summary>
+    public Task<Reply> RefreshAsync(CancellationToken cancel) => server.SendAsync(HttpMethod.Post, $"{Path}/_refresh", cancel);
+
+    public static bool IsMissing(Reply reply) => reply is { Status: 404, Error: not null };
+
+    private async Task<string?> FindAsync(CancellationToken cancel)
+    {
+        var reply = await server.SendAsync(HttpMethod.Get, $"{Path}/_settings?filter_path=*.settings.index.uuid", cancel);
+        return IsMissing(reply)
+            ? null
+            : server.ReadJson(reply, "read the index's settings", json =>
+                Only(json).GetProperty("settings").GetProperty("index").GetProperty("uuid").GetString());
+    }
+
+    private async Task<string> CreateAsync(CancellationToken cancel)
+    {
+        var reply = await server.SendAsync(HttpMethod.Put, Path, cancel, Serialize(Mapping.NewIndex(schema)));
+
+        // A refusal does not matter if another node was first.
+        return await FindAsync(cancel) ?? throw (reply.IsSuccess || reply.Error?.Type == "resource_already_exists_exception"
+            ? new OutageException($"{server.Label} was created, but is not there yet.")
+            : server.Explain(reply, "create the index"));
+    }
+
+    private async Task<MappingFit> InspectAsync(CancellationToken cancel) => await ReadMappingAsync(cancel) switch
+    {
+        { Format: > Mapping.Format } =>
+            throw new RunException($"{server.Label} was made by a newer release of ActorEtl. Upgrade this one."),
+        { Misfits: { Count: > 0 } misfits } => throw new RunException(
+            $"{server.Label} does not fit the columns: {string.Join("; ", misfits)}. " +
+            "Change the columns or the mapping, or name a new index."),
+        var fit => fit,
+    };
+
+    private async Task<MappingFit> ReadMappingAsync(CancellationToken cancel)
+    {
+        var reply = await server.SendAsync(HttpMethod.Get, $"{Path}/_mapping", cancel);
+        return IsMissing(reply)
+            ? throw new OutageException($"{server.Label} has just been deleted.")
+            : server.ReadJson(reply, "read the mapping", json => MappingFit.Of(Only(json).GetProperty("mappings"), schema));
+    }
+
+    /// <summary>These replies are keyed by the real index, which for an alias has another name.</summary>
+    private JsonElement Only(JsonElement indexes) =>
+        indexes.GetPropertyCount() > 1 && indexes.EnumerateObject().All(index => index.Value.TryGetProperty("settings", out _))
+            ? throw new RunException(
+                $"{server.Label} stands for {indexes.GetPropertyCount()} indexes, and an id is unique only within one. " +
+                "Name an index, or an alias of one index.")
+            : indexes.EnumerateObject().Single().Value;
+
+    private static byte[] Serialize(JsonObject json) => JsonSerializer.SerializeToUtf8Bytes(json);
+
+    [LoggerMessage(
+        LogLevel.Warning,
+        "{Sink} has a mapping that the server guesses from the values, so it may refuse valid rows. " +
+        "That happens when an index is deleted during a write. " +
+        "To have one made from the columns, delete the index and run again (a stream with --from-start).")]
+    private static partial void LogGuessedMapping(ILogger log, string sink);
+}
