@@ -1,0 +1,71 @@
+using System.CommandLine;
+using System.Globalization;
+using System.Text.Json.Nodes;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
+using ActorEtl.Worker;
+
+namespace ActorEtl.Cli.Commands;
+
+internal static class RunCommand
+{
+    private static readonly Option<bool> Drain = new("--drain") { Description = "End a stream once it has caught up with where the topic ended at the start" };
+    private static readonly Option<bool> FromStart = new("--from-start") { Description = "Forget the state, and read the topic again from its oldest record" };
+    private static readonly Option<string> Date = new("--date") { Description = "The run's logical {date}, as 2025-08-31 [default: today in UTC]" };
+
+    public static Command Create() =>
+        Invocation.Define(new Command("run", "Run a pipeline here") { Invocation.FileArgument, Drain, FromStart, Date }, RunAsync);
+
+    public static JsonObject ToJson(string step, Tally tally) => new()
+    {
+        ["step"] = step,
+        ["read"] = tally.Read,
+        ["written"] = tally.Written,
+        ["duplicate"] = tally.Duplicate,
+        ["stale"] = tally.Stale,
+        ["filtered"] = tally.Filtered,
+        ["dead_letters"] = tally.DeadLetters,
+    };
+
+    private static async Task<int> RunAsync(Invocation call)
+    {
+        var pipeline = call.LoadPipeline(ParseDate(call.Arguments.GetValue(Date)));
+        var hasFailed = true;
+        try
+        {
+            var options = new RunOptions(call.Arguments.GetValue(Drain), call.Arguments.GetValue(FromStart));
+            hasFailed = !await PipelineHost.RunAsync(call.Host, pipeline, options);
+            return hasFailed ? 1 : 0;
+        }
+        finally
+        {
+            foreach (var step in call.Host.Status.Steps.Where(step => !hasFailed || step.Tally.Read > 0))
+            {
+                Summarize(call, step);
+            }
+        }
+    }
+
+    private static DateOnly? ParseDate(string? text) => text is null ? null
+        : DateOnly.TryParseExact(text, "yyyy-MM-dd", CultureInfo.InvariantCulture, DateTimeStyles.None, out var date) ? date
+        : throw new UsageException($"--date must be a date such as 2025-08-31, not `{text}`.");
+
+    private static void Summarize(Invocation call, StepStatus step)
+    {
+        var (tally, seconds) = (step.Tally, step.Busy.TotalSeconds);
+        var json = ToJson(step.Name, tally);
+        (json["nul_removed"], json["fraction_cut"], json["seconds"]) = (tally.NulRemoved, tally.FractionCut, Math.Round(seconds, 3));
+        List<string> lines =
+        [
+            $"{step.Name}: read {Output.Count(tally.Read, "record")} in {seconds:N1} s",
+            $"  {ProgressReport.Counts(tally)}",
+            .. step.Targets.Select(target => $"  into {target}"),
+        ];
+        AddIf(tally.NulRemoved, $"  U+0000 was removed from {Output.Count(tally.NulRemoved, "record")}");
+        AddIf(tally.FractionCut, $"  A time was cut to microseconds in {Output.Count(tally.FractionCut, "record")}");
+        AddIf(tally.DeadLetters, $"  To see why records failed: {call.Hint("dead-letters list")}");
+        call.Output.Item(json, lines);
+
+        void AddIf(long count, string line) => lines.AddRange(count > 0 ? [line] : []);
+    }
+}

@@ -1,0 +1,72 @@
+using System.Text;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using ActorEtl.Engine.Hosting;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Cli;
+
+/// <summary>Standard output: text for people, or with --json one flat object a line and nothing else.</summary>
+internal sealed class Output(bool isJson) : IDisposable
+{
+    private const int CellWidth = 40;
+
+    private readonly BufferedStream _stream = new(Console.OpenStandardOutput(), 64 << 10);
+    private readonly ByteBuffer _line = new();
+
+    public bool IsJson => isJson;
+
+    /// <summary>Prints one result, in whichever form was asked for.</summary>
+    public void Item(JsonObject json, params IEnumerable<string> text)
+    {
+        Json(writer => json.WriteTo(writer));
+        foreach (var line in text)
+        {
+            Text(line);
+        }
+    }
+
+    public void Text(string line)
+    {
+        if (!isJson)
+        {
+            _stream.Write(Encoding.UTF8.GetBytes(ConsoleLog.Printable(line) + "\n"));
+            _stream.Flush();
+        }
+    }
+
+    public void Json(Action<Utf8JsonWriter> write)
+    {
+        if (isJson)
+        {
+            _line.Truncate(0);
+            using (var writer = new Utf8JsonWriter(_line, RowText.JsonOptions))
+            {
+                write(writer);
+            }
+
+            _line.AppendByte((byte)'\n');
+            _stream.Write(_line.Span);
+        }
+    }
+
+    /// <summary>Aligns columns, and cuts long cells short.</summary>
+    public void Table(IReadOnlyList<string[]> header, IReadOnlyList<string[]> rows)
+    {
+        var cells = header.Concat(rows).Select(row => Array.ConvertAll(row, cell => Shorten(cell, CellWidth))).ToList();
+        var widths = header[0].Select((_, column) => cells.Max(row => row[column].Length)).ToList();
+        cells.Insert(header.Count, [.. widths.Select(width => new string('-', width))]);
+        cells.ForEach(row => Text(string.Join("  ", row.Zip(widths, (cell, width) => cell.PadRight(width))).TrimEnd()));
+    }
+
+    public static string Shorten(string text, int width) =>
+        ConsoleLog.Printable(text[..Math.Min(text.Length, width + 1)]) is var shown && shown.Length > width ? shown[..(width - 1)] + "…" : shown;
+
+    public static string Count(long count, string noun) => $"{count:N0} {noun}{(count == 1 ? "" : "s")}";
+
+    public void Dispose()
+    {
+        _stream.Dispose();
+        _line.Dispose();
+    }
+}

@@ -1,0 +1,133 @@
+using System.Text.Encodings.Web;
+using System.Text.Json;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.State;
+using Akka.Cluster.Sharding;
+using Akka.Cluster.Tools.Singleton;
+using Akka.Configuration;
+using Akka.Persistence.Sql;
+
+namespace ActorEtl.Engine.Clustering;
+
+/// <summary>Akka's settings, the same for a local run, a worker and a seed.</summary>
+internal static class NodeConfig
+{
+    public static Config For(NodeAddresses addresses, IEnumerable<string> roles, StateDatabase state, bool verbose) => ConfigurationFactory
+        .ParseString(Actors(verbose) + Cluster(addresses, roles, state) + Persistence(state))
+        .WithFallback(SqlPersistence.DefaultConfiguration)
+        .WithFallback(ClusterSharding.DefaultConfig())
+        .WithFallback(ClusterSingleton.DefaultConfig());
+
+    private static string Actors(bool verbose) => $$"""
+        akka {
+          # Standard output is for results, and the run says in its own words what goes wrong.
+          stdout-loglevel = off
+          loglevel = {{(verbose ? "info" : "error")}}
+          loggers = [{{NameOf(typeof(AkkaLogBridge))}}]
+          log-dead-letters = off
+          log-dead-letters-during-shutdown = off
+          actor {
+            provider = cluster
+            serializers.actoretl = {{NameOf(typeof(ProtocolSerializer))}}
+            serialization-bindings { {{string.Join('\n', Manifests.All.Select(known => $"{NameOf(known.Type)} = actoretl"))}} }
+          }
+          # The host decides when to leave: first it finishes the batches in flight.
+          coordinated-shutdown {
+            run-by-clr-shutdown-hook = off
+            run-by-actor-system-terminate = off
+          }
+        }
+
+        """;
+
+    private static string Cluster(NodeAddresses addresses, IEnumerable<string> roles, StateDatabase state) => $$"""
+        akka.remote {
+          retry-gate-closed-for = 1s
+          flush-wait-on-shutdown = 1s
+          dot-netty.tcp {
+            hostname = {{Quote(addresses.Listen.Host)}}
+            port = {{addresses.Listen.Port}}
+            # A delivery is at most a parcel and one largest row.
+            maximum-frame-size = 12MiB
+            send-buffer-size = 2MiB
+            receive-buffer-size = 2MiB
+          }
+        }
+        akka.cluster {
+          roles = [{{string.Join(", ", roles.Select(Quote))}}]
+          seed-node-timeout = 2s
+          retry-unsuccessful-join-after = 3s
+          periodic-tasks-initial-delay = 100ms
+          gossip-interval = 500ms
+          leader-actions-interval = 250ms
+          failure-detector.acceptable-heartbeat-pause = 5s
+          down-removal-margin = 3s
+          split-brain-resolver {
+            # Keep-majority breaks a tie by address, so the survivor of two nodes might down itself.
+            active-strategy = {{(state.IsShared ? "lease-majority" : "keep-majority")}}
+            stable-after = 6s
+            down-all-when-unstable = 20s
+            lease-majority {
+              lease-implementation = actoretl.lease
+              release-after = 20s
+            }
+          }
+          singleton.hand-over-retry-interval = 250ms
+          sharding {
+            state-store-mode = ddata
+            distributed-data.durable.keys = []
+            # Entities hold their state for as long as they are here: recovering it is the costly part.
+            passivate-idle-entity-after = off
+            retry-interval = 250ms
+            rebalance-interval = 2s
+            handoff-timeout = 20s
+            least-shard-allocation-strategy {
+              rebalance-absolute-limit = 64
+              rebalance-relative-limit = 1.0
+            }
+          }
+        }
+        akka.coordinated-shutdown.phases.cluster-sharding-shutdown-region.timeout = 12s
+        actoretl.lease {
+          lease-class = {{NameOf(typeof(StateLease))}}
+          heartbeat-timeout = 120s
+          heartbeat-interval = 12s
+          lease-operation-timeout = 10s
+        }
+
+        """;
+
+    private static string Persistence(StateDatabase state)
+    {
+        var (provider, connection, writers) = state.Journal;
+        var common = $$"""
+            provider-name = {{Quote(provider)}}
+            connection-string = {{Quote(connection)}}
+            # The tables are made under a lock, with the rest of the state.
+            auto-initialize = false
+            circuit-breaker { max-failures = 20, call-timeout = 60s, reset-timeout = 1s }
+            recovery-event-timeout = 120s
+            """;
+        return $$"""
+            akka.persistence {
+              max-concurrent-recoveries = 4
+              journal.plugin = akka.persistence.journal.sql
+              journal.sql {
+                {{common}}
+                parallelism = {{writers}}
+                tag-write-mode = Csv
+                prefer-parameters-on-multirow-insert = true
+                buffer-size = 50000
+              }
+              snapshot-store.plugin = akka.persistence.snapshot-store.sql
+              snapshot-store.sql {
+                {{common}}
+              }
+            }
+            """;
+    }
+
+    private static string NameOf(Type type) => Quote($"{type.FullName}, {type.Assembly.GetName().Name}");
+
+    private static string Quote(string text) => $"\"{JsonEncodedText.Encode(text, JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
+}

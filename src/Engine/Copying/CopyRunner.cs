@@ -1,0 +1,188 @@
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.Streaming;
+using ActorEtl.Engine.Writing;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Engine.Copying;
+
+/// <summary>
+/// A step that keeps no state per key: every run loads the whole source, and each sink commits once, at the end. A record
+/// that cannot be typed is a dead letter; a row that a sink refuses fails the run.
+/// </summary>
+internal sealed class CopyRunner : IStepRunner
+{
+    private readonly StepContext _context;
+    private readonly Route _route;
+    private readonly List<ISink> _sinks;
+
+    public CopyRunner(StepContext context) =>
+        (_context, _route, _sinks) = (context, context.Step.Routes[0], context.CreateSinks(context.Step.Routes[0]));
+
+    public async Task RunAsync(StepStatus status, bool drain, Stopping stopping)
+    {
+        status.Targets = _sinks.ConvertAll(sink => sink.Label);
+
+        // An outage takes the open transactions with it, so the copy starts again. Rows without a key keep their ids
+        // through that, for the sinks that have no transactions.
+        var run = new UInt128((ulong)Random.Shared.NextInt64(), (ulong)Random.Shared.NextInt64());
+        var unfinished = _sinks.ToList();
+        await Outages.WaitOutAsync(
+            $"the sinks of step {_context.Step.Name}", _context.Waits, () => LoadAsync(unfinished, run, status, stopping.Gently), stopping.Gently, mayBeSlow: true);
+    }
+
+    public async Task<BatchAccount> ReplayAsync(RecordBatch records, CancellationToken cancel)
+    {
+        using var batch = new Typist([_route]).Type(records);
+        var changes = LastOfEachKey(batch);
+        var rows = changes.ConvertAll(change => change.Kind == ChangeKind.Append
+            ? new SinkRow(batch.RowOf(change), Id: change.Id)
+            : new SinkRow(batch.RowOf(change), RowAction.Overwrite));
+        foreach (var (sink, fault) in await WriteAsync(rows, cancel))
+        {
+            batch.Fail(changes[fault.Row].Record, 0, $"{sink.Label}: {fault.Reason}");
+        }
+
+        return batch.Account;
+    }
+
+    public async Task<Tally> RepairAsync(int route, ReadOnlyMemory<byte> changes, CancellationToken cancel)
+    {
+        List<SinkRow> rows = [];
+        while (!changes.IsEmpty)
+        {
+            var change = ChangeCodec.Read(ref changes);
+            rows.Add(new SinkRow(change.Row, change.Kind == ChangeKind.RepairDelete ? RowAction.Delete : RowAction.Overwrite));
+        }
+
+        return await WriteAsync(rows, cancel) is [var (sink, fault), ..]
+            ? throw new RunException($"A row could not be repaired: {sink.Label}: {fault.Reason}")
+            : new Tally { Written = rows.Count };
+    }
+
+    public async ValueTask DisposeAsync() => await Task.WhenAll(_sinks.Select(sink => sink.DisposeAsync().AsTask()));
+
+    private async Task<bool> LoadAsync(List<ISink> unfinished, UInt128 run, StepStatus status, CancellationToken cancel)
+    {
+        List<(ISink Sink, ILoad Load)> loads = [];
+        try
+        {
+            foreach (var sink in unfinished)
+            {
+                loads.Add((sink, await sink.BeginLoadAsync(cancel)));
+            }
+
+            _context.Waits.Resumed($"the sinks of step {_context.Step.Name}");
+            await FillAsync(loads, run, status, cancel);
+            foreach (var (sink, load) in loads)
+            {
+                await CommitAsync(sink, load);
+                unfinished.Remove(sink);
+            }
+
+            return true;
+        }
+        catch
+        {
+            status.Reset();
+            throw;
+        }
+        finally
+        {
+            await Task.WhenAll(loads.Select(each => each.Load.DisposeAsync().AsTask()));
+        }
+    }
+
+    private async Task FillAsync(List<(ISink Sink, ILoad Load)> loads, UInt128 run, StepStatus status, CancellationToken cancel)
+    {
+        var (typist, read) = (new Typist([_route]), 0L);
+        await foreach (var records in _context.Source.ScanAsync(cancel))
+        {
+            status.NoteRead();
+            using var owned = records;
+            using var batch = typist.Type(records);
+            var changes = LastOfEachKey(batch);
+            var rows = changes.ConvertAll(change =>
+                new SinkRow(batch.RowOf(change), Id: change.Kind == ChangeKind.Append ? new RecordId(run, read + change.Record) : default));
+            foreach (var (sink, load) in loads)
+            {
+                if (await SendAsync(sink, rows, some => load.WriteAsync(some, cancel), cancel) is [var fault, ..])
+                {
+                    var origin = records.Names.Describe(records.Place(changes[fault.Row].Record));
+                    throw new RunException($"{sink.Label} refused the record at {origin}: {fault.Reason}");
+                }
+            }
+
+            await _context.DeadLetters.AddAsync(batch.Account.DeadLetters(), cancel);
+            status.Add(batch.Account.Tally);
+            read += records.Count;
+        }
+    }
+
+    private async Task CommitAsync(ISink sink, ILoad load)
+    {
+        try
+        {
+            await load.CommitAsync(CancellationToken.None);
+        }
+        catch (OutageException outage) when (_route.To[_sinks.IndexOf(sink)].Mode == WriteMode.Append)
+        {
+            throw new RunException($"{outage.Message} It is not known whether the rows were appended: look before you run again.", outage);
+        }
+    }
+
+    private async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, CancellationToken cancel)
+    {
+        List<(ISink, RowFault)> refused = [];
+        foreach (var sink in rows.Count == 0 ? [] : _sinks)
+        {
+            var faults = await SendAsync(
+                sink, rows, some => Outages.WaitOutAsync(sink.Label, _context.Waits, () => sink.WriteAsync(new WriteBatch(some, []), cancel), cancel), cancel);
+            refused.AddRange(faults.Select(fault => (sink, fault)));
+        }
+
+        return refused;
+    }
+
+    /// <summary>Sends rows until none is left to retry, and returns the refusals.</summary>
+    private async Task<List<RowFault>> SendAsync(
+        ISink sink, List<SinkRow> rows, Func<List<SinkRow>, Task<IReadOnlyList<RowFault>>> write, CancellationToken cancel)
+    {
+        var pending = new PendingRows(rows);
+        for (var attempt = 0; pending.Rows.Count > 0; attempt++)
+        {
+            if (attempt > 0)
+            {
+                _context.Waits.Waiting(sink.Label, "it is busy");
+                await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(100 * attempt, 3000)), cancel);
+            }
+
+            pending.Take(await write(pending.Rows));
+        }
+
+        _context.Waits.Resumed(sink.Label);
+        return pending.Faults.FindAll(fault => fault.Kind == FaultKind.Refused);
+    }
+
+    /// <summary>Counts every typed record as written, apart from those that a later one of the batch replaces.</summary>
+    private static List<TypedChange> LastOfEachKey(TypedBatch batch)
+    {
+        HashSet<RecordId> seen = [];
+        List<TypedChange> last = [];
+        foreach (var change in batch.Changes.Reverse())
+        {
+            var isLast = seen.Add(change.Id);
+            batch.Account.Settle(change.Record, 0, isLast ? Outcome.Written : Outcome.Duplicate);
+            if (isLast)
+            {
+                last.Add(change);
+            }
+        }
+
+        last.Reverse();
+        return last;
+    }
+}

@@ -1,0 +1,215 @@
+using System.Buffers;
+using System.Runtime.InteropServices;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.Deciding;
+
+/// <summary>
+/// The writes that settle one batch of a slice. Only the last change of each key is written. When a sink refuses it, the
+/// batch is decided again with that knowledge, so an earlier change of the key lands as it would have in its own batch.
+/// </summary>
+internal sealed class BatchPlan : IDisposable
+{
+    private readonly Decider _decider;
+    private readonly ArraySegment<Change> _changes;
+    private readonly int[] _slotOf;
+    private readonly Slot[] _slots;
+    private readonly int _slotCount;
+
+    // For each slot and sink: what the batch asks for, and what was last sent.
+    private readonly Order[] _wanted;
+    private readonly Order[] _sent;
+    private readonly List<int>[] _sentSlots;
+    private readonly Dictionary<int, (int Sinks, string Reason)> _refusals = [];
+    private readonly Dictionary<int, int> _superseded = [];
+    private bool _hasNews;
+
+    public BatchPlan(Decider decider, ArraySegment<Change> changes, Func<KeyHash, KeyMemory> recall)
+    {
+        (_decider, _changes) = (decider, changes);
+        _slotOf = new int[changes.Count];
+        _slots = ArrayPool<Slot>.Shared.Rent(changes.Count);
+        var slotByKey = new Dictionary<KeyHash, int>(changes.Count);
+        var appended = new Dictionary<RecordId, int>();
+        for (var i = 0; i < changes.Count; i++)
+        {
+            ref readonly var change = ref changes.AsSpan()[i];
+            var isAppend = change.Kind == ChangeKind.Append;
+            ref var slot = ref isAppend
+                ? ref CollectionsMarshal.GetValueRefOrAddDefault(appended, change.Id, out var seen)
+                : ref CollectionsMarshal.GetValueRefOrAddDefault(slotByKey, change.Key, out seen);
+            if (!seen)
+            {
+                slot = _slotCount++;
+                _slots[slot] = new Slot { Key = change.Key, Before = isAppend ? default : recall(change.Key) };
+            }
+
+            _slotOf[i] = slot;
+        }
+
+        _wanted = new Order[_slotCount * decider.SinkCount];
+        _sent = new Order[_wanted.Length];
+        _sentSlots = [.. Enumerable.Range(0, decider.SinkCount).Select(_ => new List<int>())];
+        Outcomes = new Outcome[changes.Count];
+        Fold();
+    }
+
+    /// <summary>One for each change. Final once <see cref="NextWrites"/> has returned null.</summary>
+    public Outcome[] Outcomes { get; }
+
+    /// <summary>Why each dead letter is one, by its change's index.</summary>
+    public Dictionary<int, string> Reasons { get; } = [];
+
+    /// <summary>
+    /// The confirmed keys that this batch writes. The state must stop trusting them first, or after a crash it would
+    /// vouch for content that the sinks no longer hold.
+    /// </summary>
+    public List<KeyHash> Overwrites()
+    {
+        var keys = new List<KeyHash>();
+        for (var slot = 0; slot < _slotCount; slot++)
+        {
+            if (_slots[slot].Before.IsConfirmed && OrdersOf(slot).ContainsAnyExcept(default(Order)))
+            {
+                keys.Add(_slots[slot].Key);
+            }
+        }
+
+        return keys;
+    }
+
+    /// <summary>The rows to send to each sink now, or null when the batch is settled.</summary>
+    public List<SinkRow>[]? NextWrites()
+    {
+        if (_hasNews)
+        {
+            Fold();
+        }
+
+        var writes = new List<SinkRow>[_decider.SinkCount];
+        for (var sink = 0; sink < writes.Length; sink++)
+        {
+            var slots = _sentSlots[sink];
+            slots.Clear();
+            for (var (slot, at) = (0, sink); slot < _slotCount; slot++, at += writes.Length)
+            {
+                if (_wanted[at].IsSet && _wanted[at] != _sent[at])
+                {
+                    _sent[at] = _wanted[at];
+                    slots.Add(slot);
+                }
+            }
+
+            writes[sink] = slots.ConvertAll(slot => RowFor(_sent[(slot * writes.Length) + sink], _slots[slot].After));
+        }
+
+        return Array.Exists(writes, rows => rows.Count > 0) ? writes : null;
+    }
+
+    /// <summary>Takes a sink's answer to the rows that <see cref="NextWrites"/> last gave it.</summary>
+    public void Report(int sink, IEnumerable<RowFault> faults)
+    {
+        foreach (var fault in faults)
+        {
+            _hasNews = true;
+            var change = _sent[(_sentSlots[sink][fault.Row] * _decider.SinkCount) + sink].Change;
+            if (fault.Kind == FaultKind.Superseded)
+            {
+                _superseded[change] = _superseded.GetValueOrDefault(change) | (1 << sink);
+            }
+            else
+            {
+                var (sinks, reason) = _refusals.GetValueOrDefault(change);
+                _refusals[change] = (sinks | (1 << sink), sinks == 0 ? fault.Reason : $"{reason}; {fault.Reason}");
+            }
+        }
+    }
+
+    /// <summary>Hands over the memory of every key that the batch changed or wrote.</summary>
+    public void Remember(Action<KeyHash, KeyMemory> remember)
+    {
+        for (var slot = 0; slot < _slotCount; slot++)
+        {
+            ref var key = ref _slots[slot];
+            if (key.After.IsKnown && (key.After != key.Before || OrdersOf(slot).ContainsAnyExcept(default(Order))))
+            {
+                remember(key.Key, key.After);
+            }
+        }
+    }
+
+    public void Dispose() => ArrayPool<Slot>.Shared.Return(_slots);
+
+    private void Fold()
+    {
+        _hasNews = false;
+        Array.Clear(_wanted);
+        Reasons.Clear();
+        foreach (ref var slot in _slots.AsSpan(0, _slotCount))
+        {
+            slot.After = slot.Before;
+        }
+
+        for (var i = 0; i < _changes.Count; i++)
+        {
+            ref readonly var change = ref _changes.AsSpan()[i];
+            ref var memory = ref _slots[_slotOf[i]].After;
+            var refusal = _refusals.Count == 0 ? default : _refusals.GetValueOrDefault(i);
+            var verdict = _decider.Decide(ref memory, change.Kind, change.Mark, refusal.Sinks);
+            Outcomes[i] = verdict.Outcome;
+            if (verdict.Outcome == Outcome.DeadLetter)
+            {
+                Reasons[i] = verdict.Reason ?? refusal.Reason;
+            }
+            else if (_superseded.Count > 0 && _superseded.TryGetValue(i, out var ahead))
+            {
+                // A sink holds something newer than the state knows, so this content proves nothing about it.
+                memory.IsConfirmed = false;
+                Outcomes[i] = ahead == verdict.PutTo ? Outcome.Stale : verdict.Outcome;
+            }
+
+            Want(OrdersOf(_slotOf[i]), i, verdict);
+        }
+    }
+
+    private void Want(Span<Order> orders, int change, Verdict verdict)
+    {
+        for (var sink = 0; sink < orders.Length; sink++)
+        {
+            if ((verdict.DeleteFrom & (1 << sink)) != 0)
+            {
+                orders[sink] = new Order(IsSet: true, RowAction.Delete, change);
+            }
+            else if ((verdict.PutTo & (1 << sink)) != 0)
+            {
+                // A put that stands in for a delete before it must also displace whatever version the sink holds.
+                var displaces = orders[sink].Action != RowAction.Put || _changes[change].Kind == ChangeKind.RepairPut;
+                orders[sink] = new Order(IsSet: true, displaces ? RowAction.Overwrite : RowAction.Put, change);
+            }
+        }
+    }
+
+    private SinkRow RowFor(Order order, in KeyMemory memory)
+    {
+        ref readonly var change = ref _changes.AsSpan()[order.Change];
+        var version = (order.Action, _decider.IsVersioned) switch
+        {
+            (RowAction.Delete, true) => memory.Grave?.Floor?.Version ?? long.MinValue,
+            (RowAction.Delete, false) => memory.Grave?.At.Timestamp ?? 0,
+            _ when _decider.IsVersioned || change.Kind == ChangeKind.RepairPut => change.Mark.Version,
+            _ => memory.Newest is { } newest && newest.Repeats(change.Mark) ? newest.At.Timestamp : change.Mark.At.Timestamp,
+        };
+        return new SinkRow(change.Row, order.Action, version, change.Kind == ChangeKind.Append ? change.Id : default);
+    }
+
+    private Span<Order> OrdersOf(int slot) => _wanted.AsSpan(slot * _decider.SinkCount, _decider.SinkCount);
+
+    private readonly record struct Order(bool IsSet, RowAction Action, int Change);
+
+    private struct Slot
+    {
+        public KeyHash Key;
+        public KeyMemory Before;
+        public KeyMemory After;
+    }
+}

@@ -1,0 +1,58 @@
+using System.Globalization;
+using ActorEtl.Shared;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Engine.Hosting;
+
+/// <summary>
+/// Standard error: messages, and below them a status that is redrawn in place. Everything passes through here, so no secret
+/// and no control character of a record reaches it.
+/// </summary>
+internal sealed class ConsoleLog(Secrets secrets) : ILogger
+{
+    private readonly Lock _lock = new();
+    private IReadOnlyList<string> _status = [];
+
+    public static bool IsTerminal => !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") != "dumb";
+
+    public bool IsVerbose { get; set; }
+
+    /// <summary>Text with each control character, apart from those allowed, spelled out.</summary>
+    public static string Printable(string text, string allowed = "") => text.Any(char.IsControl)
+        ? string.Concat(text.Select(c => !char.IsControl(c) || allowed.Contains(c) ? c.ToString() : c == '\n' ? @"\n" : $@"\u{(int)c:x4}"))
+        : text;
+
+    public void Write(string message) => Draw(Printable(secrets.Redact(message), allowed: "\n\t") + "\n", null);
+
+    /// <summary>Replaces the status. Only for a terminal.</summary>
+    public void ShowStatus(IEnumerable<string> lines)
+    {
+        var width = Math.Max(Console.WindowWidth is > 0 and var known ? known - 1 : 79, 10);
+        Draw("", [.. lines.Select(line => Printable(secrets.Redact(line))).Select(line => line.Length > width ? line[..(width - 1)] + "…" : line)]);
+    }
+
+    public bool IsEnabled(LogLevel logLevel) => logLevel >= (IsVerbose ? LogLevel.Debug : LogLevel.Information);
+
+    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+    {
+        if (IsEnabled(logLevel))
+        {
+            var time = DateTime.Now.ToString(IsVerbose ? "HH:mm:ss.fff" : "HH:mm:ss", CultureInfo.InvariantCulture);
+            var level = logLevel switch { >= LogLevel.Error => "error: ", LogLevel.Warning => "warning: ", _ => "" };
+            Write($"{time} {level}{formatter(state, exception)}{(IsVerbose && exception is not null ? $"\n{exception}" : "")}");
+        }
+    }
+
+    public IDisposable? BeginScope<TState>(TState state)
+        where TState : notnull => null;
+
+    private void Draw(string message, IReadOnlyList<string>? status)
+    {
+        lock (_lock)
+        {
+            var erase = _status.Count > 0 ? $"\r\e[{_status.Count}A\e[J" : "";
+            _status = status ?? _status;
+            Console.Error.Write(erase + message + string.Concat(_status.Select(line => line + "\n")));
+        }
+    }
+}

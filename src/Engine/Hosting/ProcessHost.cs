@@ -1,0 +1,90 @@
+using System.Runtime.InteropServices;
+using ActorEtl.Engine.Clustering;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.State;
+using ActorEtl.Shared;
+
+namespace ActorEtl.Engine.Hosting;
+
+/// <summary>What every program of ours has: its log, its state, its signals, and the way that a failure becomes an exit code.</summary>
+internal sealed class ProcessHost : IDisposable
+{
+    private readonly CancellationTokenSource _gently = new(), _now = new();
+    private readonly PosixSignalRegistration[] _signals;
+    private StateDatabase? _state;
+
+    public ProcessHost()
+    {
+        Log = new ConsoleLog(Secrets);
+        Status = new RunStatus(Log);
+        _signals = [PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop), PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop)];
+    }
+
+    public Secrets Secrets { get; } = new();
+
+    public ConsoleLog Log { get; }
+
+    public RunStatus Status { get; }
+
+    /// <summary>Set from --state, which goes before the variable.</summary>
+    public string? StateLocation { get; set; }
+
+    public StateDatabase State => _state ??= StateDatabase.At(
+        StateLocation ?? (Environment.GetEnvironmentVariable("ACTORETL_STATE") is { Length: > 0 } named ? named : StateDatabase.DefaultLocation),
+        Secrets);
+
+    /// <summary>The first Ctrl-C or SIGTERM stops gently, and the second at once.</summary>
+    public Stopping Stopping => new(_gently.Token, _now.Token);
+
+    /// <summary>For a command, which joins no cluster and does not wait for a state database that is down.</summary>
+    public Surroundings ForCommand() => new(State, NodeAddresses.Alone, Secrets, Status, Log);
+
+    public Surroundings ForNode()
+    {
+        State.Waits = Status;
+        return ForCommand() with { Addresses = NodeAddresses.From(Environment.GetEnvironmentVariable) };
+    }
+
+    public async Task<int> RunAsync(Func<Task<int>> program)
+    {
+        try
+        {
+            return await program();
+        }
+        catch (Exception failure)
+        {
+            var cause = failure is AggregateException { InnerException: not null } several ? several.Flatten().InnerException! : failure;
+            Log.Write(cause switch
+            {
+                ExplainedException when !Log.IsVerbose => cause.Message,
+                ExplainedException => cause.ToString(),
+                OperationCanceledException when _gently.IsCancellationRequested => "Stopped.",
+                _ => $"ActorEtl met a fault of its own. Please report it with this text:\n{cause}",
+            });
+            return cause is UsageException ? 2 : 1;
+        }
+        finally
+        {
+            await (_state?.DisposeAsync() ?? ValueTask.CompletedTask);
+        }
+    }
+
+    public void Dispose()
+    {
+        Array.ForEach(_signals, signal => signal.Dispose());
+        _gently.Dispose();
+        _now.Dispose();
+    }
+
+    private void Stop(PosixSignalContext signal)
+    {
+        // A third signal ends the process the hard way, which loses nothing either.
+        signal.Cancel = !_now.IsCancellationRequested;
+        if (!_gently.IsCancellationRequested && Status.Steps.Count > 0)
+        {
+            Log.Write("Stopping: finishing the batches in flight. Press Ctrl-C again to leave them to the next run.");
+        }
+
+        _ = (_gently.IsCancellationRequested ? _now : _gently).CancelAsync();
+    }
+}

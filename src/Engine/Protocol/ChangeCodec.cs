@@ -1,0 +1,58 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.Protocol;
+
+/// <summary>
+/// Changes as one run of bytes: a fixed little-endian header, then the row, and so on. An entity reads its rows where they
+/// lie, which a protobuf message for each change would not allow.
+/// </summary>
+internal static class ChangeCodec
+{
+    public static int HeaderBytes => Unsafe.SizeOf<Header>();
+
+    public static void WriteHeader(Span<byte> target, ChangeKind kind, in RecordId id, in Mark mark, int rowLength) =>
+        MemoryMarshal.Write(target, new Header(
+            kind, mark.IsMoment, (ulong)id.Stream, (ulong)(id.Stream >> 64), id.Offset, mark.Version, mark.Content,
+            mark.At.Incarnation, mark.At.Partition, mark.At.Offset, mark.At.Timestamp, rowLength));
+
+    public static byte[] Encode(in Change change)
+    {
+        var bytes = new byte[HeaderBytes + change.Row.Length];
+        WriteHeader(bytes, change.Kind, change.Id, change.Mark, change.Row.Length);
+        change.Row.CopyTo(bytes.AsMemory(HeaderBytes));
+        return bytes;
+    }
+
+    public static int Count(ReadOnlySpan<byte> bytes)
+    {
+        var count = 0;
+        for (; !bytes.IsEmpty; count++)
+        {
+            bytes = bytes[(HeaderBytes + MemoryMarshal.AsRef<Header>(bytes).RowLength)..];
+        }
+
+        return count;
+    }
+
+    /// <summary>Reads the first change, and moves <paramref name="bytes"/> past it.</summary>
+    public static Change Read(ref ReadOnlyMemory<byte> bytes)
+    {
+        ref readonly var header = ref MemoryMarshal.AsRef<Header>(bytes.Span);
+        var at = new Position(header.Incarnation, header.Partition, header.Offset, header.Timestamp);
+        var change = new Change(
+            header.Kind,
+            new RecordId(new UInt128(header.IdHigh, header.IdLow), header.IdOffset),
+            new Mark(header.Version, header.IsMoment, header.Content, at, at.Timestamp),
+            bytes.Slice(HeaderBytes, header.RowLength));
+        bytes = bytes[(HeaderBytes + header.RowLength)..];
+        return change;
+    }
+
+    [StructLayout(LayoutKind.Sequential, Pack = 1)]
+    private readonly record struct Header(
+        ChangeKind Kind, bool IsMoment, ulong IdLow, ulong IdHigh, long IdOffset, long Version, ulong Content,
+        int Incarnation, int Partition, long Offset, long Timestamp, int RowLength);
+}

@@ -1,0 +1,51 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.Running;
+
+internal static class Outages
+{
+    private static readonly TimeSpan FirstDelay = TimeSpan.FromMilliseconds(50), LongestDelay = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan Slow = TimeSpan.FromSeconds(5);
+
+    /// <summary>Repeats a call for as long as it meets an outage, and meanwhile says what it is waiting for.</summary>
+    /// <param name="mayBeSlow">A long call is no sign of trouble.</param>
+    public static async Task<T> WaitOutAsync<T>(
+        string what, IWaitReport waits, Func<Task<T>> attempt, CancellationToken cancel, bool mayBeSlow = false)
+    {
+        var hasReported = false;
+        for (var delay = FirstDelay; ; delay = delay * 2 < LongestDelay ? delay * 2 : LongestDelay)
+        {
+            var call = attempt();
+            await ((Task)call).WaitAsync(Slow, cancel).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (!call.IsCompleted && !hasReported && !mayBeSlow && !cancel.IsCancellationRequested)
+            {
+                waits.Waiting(what, "it has not answered yet");
+                hasReported = true;
+            }
+
+            try
+            {
+                var result = await call;
+                if (hasReported)
+                {
+                    waits.Resumed(what);
+                }
+
+                return result;
+            }
+            catch (OutageException outage) when (delay > FirstDelay)
+            {
+                waits.Waiting(what, outage.Message);
+                hasReported = true;
+            }
+            catch (OutageException)
+            {
+                // One failure, such as a stale connection, is not worth a message.
+            }
+
+            // Jitter keeps the nodes from returning to a recovering server all at once.
+            await Task.Delay(delay * (0.75 + (Random.Shared.NextDouble() / 2)), cancel);
+        }
+    }
+}

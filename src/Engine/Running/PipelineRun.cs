@@ -1,0 +1,104 @@
+using ActorEtl.Shared.Pipelines;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Engine.Running;
+
+/// <param name="Drain">End a stream when it has caught up with the end that its source had at the start.</param>
+/// <param name="FromStart">Forget the state, and read the source again.</param>
+internal sealed record RunOptions(bool Drain = false, bool FromStart = false);
+
+/// <summary>Runs a pipeline's steps on this node, each after those it names, until they end, one fails, or the run is stopped.</summary>
+internal static partial class PipelineRun
+{
+    /// <summary>How long batches in flight may take after a stop, so that the node can still leave within a usual grace period.</summary>
+    public static readonly TimeSpan Grace = TimeSpan.FromSeconds(15);
+
+    /// <returns>False if it was stopped before a step that has an end had reached it.</returns>
+    public static async Task<bool> RunAsync(Pipeline pipeline, Surroundings surroundings, RunOptions options, RunStatus status, Stopping stopping)
+    {
+        using var gently = CancellationTokenSource.CreateLinkedTokenSource(stopping.Gently, stopping.Now);
+        using var now = CancellationTokenSource.CreateLinkedTokenSource(stopping.Now);
+        using var grace = gently.Token.Register(() => now.CancelAfter(Grace));
+        var unfinished = pipeline.Steps.Count(step => !step.From.Kind.IsEndless);
+        try
+        {
+            await using var node = await PipelineNode.StartAsync(pipeline, surroundings, gently.Token);
+            await PrepareAsync(node, pipeline, surroundings, options, gently.Token);
+
+            Dictionary<string, Task> steps = [];
+            foreach (var step in pipeline.Steps)
+            {
+                steps[step.Name] = RunStepAsync(node, step, [.. step.After.Select(name => steps[name])]);
+            }
+
+            var admission = node.KeepAdmissionAsync(now.Token);
+            var desk = new RequestDesk(pipeline, surroundings, node).ServeAsync(now.Token);
+            var work = Task.WhenAll(steps.Values);
+            var first = await Task.WhenAny(work, admission, desk);
+            await gently.CancelAsync();
+            await now.CancelAsync();
+            await Task.WhenAll(work, admission, desk).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await (work.IsFaulted && !first.IsFaulted ? work : first);
+        }
+        catch (OperationCanceledException) when (stopping.Gently.IsCancellationRequested || stopping.Now.IsCancellationRequested)
+        {
+            LogInterrupted(surroundings.Log);
+        }
+
+        return unfinished == 0;
+
+        async Task RunStepAsync(PipelineNode node, Step step, Task[] after)
+        {
+            try
+            {
+                await Task.WhenAll(after);
+
+                // A source that ends has no partitions to share: the first node reads it.
+                if (node.IsFirst || step.From.Kind.IsEndless)
+                {
+                    var (_, runner) = await node.StepAsync(step, gently.Token);
+                    await runner.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token));
+                }
+
+                if (!step.From.Kind.IsEndless)
+                {
+                    gently.Token.ThrowIfCancellationRequested();
+                    Interlocked.Decrement(ref unfinished);
+                }
+            }
+            catch (Exception failure) when (failure is not OperationCanceledException && pipeline.Steps.Any(other => other.From.Kind.IsEndless))
+            {
+                // Beside a stream that goes on for ever, a failure would never be told.
+                await gently.CancelAsync();
+                throw;
+            }
+        }
+    }
+
+    private static async Task PrepareAsync(
+        PipelineNode node, Pipeline pipeline, Surroundings surroundings, RunOptions options, CancellationToken cancel)
+    {
+        if (!node.IsFirst && (options.FromStart || !pipeline.Steps.Any(step => step.From.Kind.IsEndless)))
+        {
+            throw new AlreadyRunningException($"Pipeline `{pipeline.Name}` is already running on another node, " +
+                (options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start." : "and has no stream to share."));
+        }
+
+        if (surroundings.Addresses.Listen.Port != 0 || surroundings.Addresses.JoinsOthers)
+        {
+            var (address, members) = (node.Cluster.Address, node.Cluster.Members.Count());
+            LogMember(surroundings.Log, address, members);
+        }
+
+        foreach (var step in pipeline.Steps.Where(step => options.FromStart && step.IsStream))
+        {
+            await node.StoreOf(step).ForgetAsync(cancel);
+        }
+    }
+
+    [LoggerMessage(LogLevel.Information, "This node is {Address}, in a cluster of {Members}.")]
+    private static partial void LogMember(ILogger log, Clustering.HostAndPort address, int members);
+
+    [LoggerMessage(LogLevel.Warning, "Stopped before all was settled. Nothing is lost: the next run reads the rest again.")]
+    private static partial void LogInterrupted(ILogger log);
+}

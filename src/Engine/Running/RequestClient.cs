@@ -1,0 +1,75 @@
+using ActorEtl.Engine.Clustering;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.State;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Engine.Running;
+
+/// <summary>
+/// Has a request carried out by the node that runs the pipeline, so that each key keeps its one writer. When none does, this
+/// process becomes that node until the client is disposed, without reading the source.
+/// </summary>
+internal sealed class RequestClient(Pipeline pipeline, Surroundings surroundings) : IAsyncDisposable
+{
+    private readonly RequestStore _requests = new(surroundings.State, pipeline.Name);
+    private PipelineNode? _node;
+
+    public async Task<Tally> SendAsync(Request request, CancellationToken cancel)
+    {
+        await surroundings.State.OpenAsync(cancel);
+        var id = await _requests.SubmitAsync(request, cancel);
+        try
+        {
+            var answer = await AwaitAnswerAsync(id, cancel);
+            return answer.Failure.Length > 0
+                ? throw new RunException(answer.Failure)
+                : new Tally(answer.Written, answer.Duplicate, answer.Stale, answer.Filtered, answer.DeadLetters);
+        }
+        finally
+        {
+            using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(3));
+            await _requests.RemoveAsync(id, patience.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    public ValueTask DisposeAsync() => _node?.DisposeAsync() ?? ValueTask.CompletedTask;
+
+    private async Task<Response> AwaitAnswerAsync(string id, CancellationToken cancel)
+    {
+        const string Run = "the running pipeline";
+        await using var runLock = surroundings.State.LockFor(pipeline.Name);
+        for (var polls = 0; ; polls++)
+        {
+            if (_node is null && !await runLock.IsTakenAsync(cancel))
+            {
+                _node = await TryHostAsync(cancel);
+            }
+
+            await (_node is null ? Task.Delay(RequestDesk.PollInterval, cancel) : new RequestDesk(pipeline, surroundings, _node).ServeWaitingAsync(cancel));
+            if (await _requests.FindAnswerAsync(id, cancel) is { } answer)
+            {
+                surroundings.Waits.Resumed(Run);
+                return answer;
+            }
+
+            if (polls == 20)
+            {
+                surroundings.Waits.Waiting(Run, "it has not finished the request yet");
+            }
+        }
+    }
+
+    private async Task<PipelineNode?> TryHostAsync(CancellationToken cancel)
+    {
+        try
+        {
+            return await PipelineNode.StartAsync(pipeline, surroundings with { Addresses = NodeAddresses.Alone }, cancel);
+        }
+        catch (AlreadyRunningException)
+        {
+            // A run started meanwhile, and will find the request.
+            return null;
+        }
+    }
+}

@@ -1,0 +1,65 @@
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.State;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Engine.Running;
+
+/// <summary>Carries out the requests that commands leave in the state database.</summary>
+internal sealed class RequestDesk(Pipeline pipeline, Surroundings surroundings, PipelineNode node)
+{
+    public static readonly TimeSpan PollInterval = TimeSpan.FromMilliseconds(250);
+
+    private readonly RequestStore _requests = new(surroundings.State, pipeline.Name);
+
+    public async Task ServeAsync(CancellationToken cancel)
+    {
+        while (true)
+        {
+            await Task.Delay(PollInterval, cancel);
+            if (node.Cluster.IsOldest)
+            {
+                await ServeWaitingAsync(cancel);
+            }
+        }
+    }
+
+    public async Task ServeWaitingAsync(CancellationToken cancel)
+    {
+        while (await _requests.NextAsync(cancel) is var (id, request))
+        {
+            Response response;
+            try
+            {
+                var tally = await CarryOutAsync(request, cancel);
+                response = new Response
+                {
+                    Written = tally.Written,
+                    Duplicate = tally.Duplicate,
+                    Stale = tally.Stale,
+                    Filtered = tally.Filtered,
+                    DeadLetters = tally.DeadLetters,
+                };
+            }
+            catch (ExplainedException failure)
+            {
+                response = new Response { Failure = surroundings.Secrets.Redact(failure.Message) };
+            }
+
+            await _requests.AnswerAsync(id, response, cancel);
+        }
+    }
+
+    private async Task<Tally> CarryOutAsync(Request request, CancellationToken cancel)
+    {
+        var differs = new RunException($"The running pipeline's step `{request.Step}` differs from this file's. Restart it with this file.");
+        var (context, runner) = await node.StepAsync(pipeline.Steps.FirstOrDefault(step => step.Name == request.Step) ?? throw differs, cancel);
+        if (request.Replay is { } replay)
+        {
+            return await Replayer.ReplayAsync(runner, context.DeadLetters, replay.Ids, cancel);
+        }
+
+        var route = context.Step.Routes.ToList().FindIndex(route => route.Name == request.Repair?.Route && route.Schema.ToString() == request.Repair.Columns);
+        return route < 0 ? throw differs : await runner.RepairAsync(route, request.Repair.Changes.Memory, cancel);
+    }
+}

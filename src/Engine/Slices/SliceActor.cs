@@ -1,0 +1,205 @@
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Writing;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using Akka.Actor;
+using Akka.Event;
+using Akka.Persistence;
+using Google.Protobuf;
+
+namespace ActorEtl.Engine.Slices;
+
+/// <summary>
+/// The only writer for one slice of a route's keys. For each batch it decides, has the sinks written, stores what it
+/// learned, and only then answers. Whatever goes wrong, it stops: the couriers deliver again, to a successor that starts
+/// from what was stored.
+/// </summary>
+internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
+{
+    private static readonly TimeSpan HandOffPatience = TimeSpan.FromSeconds(5);
+
+    private readonly RouteWriter _route;
+    private readonly int _slice;
+    private readonly TimeSpan _remember;
+    private readonly Ownership _ownership;
+    private readonly SliceState _state = new();
+    private readonly Inbox _inbox = new();
+    private long _recoveredTo;
+    private bool _hasClaimed, _isBusy, _isLeaving;
+
+    public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses)
+    {
+        (_route, _slice, _remember, _ownership) = (route, slice, remember, new Ownership(pauses));
+
+        Recover<SnapshotOffer>(offer => Replay((IMessage)offer.Snapshot, offer.Metadata.SequenceNr - 1));
+        Recover<IMessage>(stored => Replay(stored, _recoveredTo));
+        Recover<RecoveryCompleted>(_ => Start());
+
+        Command<Delivery>(delivery =>
+        {
+            _inbox.Add(delivery, Sender);
+            TakeNext();
+        });
+        Command<Written>(Settle);
+        Command<WriteFailed>(GiveUp);
+        Command<HandOff>(_ => Leave());
+        Command<Tick>(tick => tick == Tick.Leave, _ => Context.Stop(Self));
+        Command<Tick>(_ => Tidy());
+        Command<SaveSnapshotSuccess>(saved =>
+        {
+            DeleteMessages(saved.Metadata.SequenceNr);
+            DeleteSnapshots(new SnapshotSelectionCriteria(saved.Metadata.SequenceNr - 1));
+        });
+
+        // The next snapshot covers whatever one of these left undone.
+        Command<SaveSnapshotFailure>(failed => Context.GetLogger().Warning(failed.Cause, "No snapshot of {0}", PersistenceId));
+        CommandAny(_ => { });
+    }
+
+    private enum Tick
+    {
+        Tidy, Leave,
+    }
+
+    public override string PersistenceId => IdOf(_route.Name, _slice);
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    /// <param name="route">"pipeline/step/route".</param>
+    public static string IdOf(string route, int slice) => $"{route}/{slice}";
+
+    protected override void PostStop()
+    {
+        _ownership.Revoke();
+        base.PostStop();
+    }
+
+    private void Replay(IMessage stored, long after)
+    {
+        RequireRecoveredTo(after + 1);
+        _state.Apply(stored);
+        _recoveredTo = LastSequenceNr;
+    }
+
+    private void Start()
+    {
+        RequireRecoveredTo(_recoveredTo);
+        Tidy();
+        Timers.StartPeriodicTimer(Tick.Tidy, Tick.Tidy, TimeSpan.FromSeconds(Math.Clamp(_remember.TotalSeconds / 8, 1, 3600)));
+    }
+
+    // A predecessor that is still cleaning up can delete events between our reading its snapshot and its journal.
+    private void RequireRecoveredTo(long expected)
+    {
+        if (LastSequenceNr != expected)
+        {
+            throw new InvalidOperationException($"The journal of {PersistenceId} skips from {_recoveredTo} to {LastSequenceNr}.");
+        }
+    }
+
+    private void TakeNext()
+    {
+        if (_isLeaving && !_isBusy)
+        {
+            Context.Stop(Self);
+        }
+        else if (!_isBusy && _inbox.Next is { } next)
+        {
+            _isBusy = true;
+            Store(_hasClaimed && next.Target == _state.Claim.Target ? null : ClaimFor(next.Target), Plan);
+        }
+    }
+
+    /// <summary>
+    /// The journal takes one event for each sequence number, so of two entities that claim a slice, one fails. The clock
+    /// keeps epochs growing where the state was forgotten but the sinks' fences were not.
+    /// </summary>
+    private SliceClaimed ClaimFor(ulong target) => new()
+    {
+        Epoch = Math.Max(_state.Claim.Epoch + 1, DateTimeOffset.UtcNow.ToUnixTimeMilliseconds()),
+        Rules = _route.Rules,
+        Target = target,
+    };
+
+    private void Plan()
+    {
+        _hasClaimed = true;
+        var batch = _inbox.Take();
+        var plan = new BatchPlan(_route.Decider, batch.Changes, _state.Recall);
+        Store(RememberedKeys.DoubtsOf(plan), () => _route.WriteAsync(plan, new Fence(_slice, _state.Claim.Epoch), _ownership)
+            .PipeTo(Self, success: () => new Written(batch, plan), failure: cause => new WriteFailed(batch, cause)));
+    }
+
+    private void Settle(Written written) => Store(RememberedKeys.Of(written.Plan, DateTimeOffset.UtcNow), () =>
+    {
+        _inbox.Answer(written.Batch.Receipts(written.Plan));
+        written.Plan.Dispose();
+        written.Batch.Dispose();
+        _isBusy = false;
+        SnapshotIfDue();
+        TakeNext();
+    });
+
+    private void GiveUp(WriteFailed failed)
+    {
+        var cause = failed.Cause.GetBaseException() is FencedException ? null : failed.Cause;
+        if (cause is not (null or OperationCanceledException))
+        {
+            _inbox.Answer(failed.Batch.Failures(Explain(cause)));
+        }
+
+        Context.Stop(Self);
+
+        static string Explain(Exception cause) => cause switch
+        {
+            AggregateException { InnerException: { } inner } => Explain(inner),
+            ExplainedException => cause.Message,
+            _ => cause.ToString(),
+        };
+    }
+
+    private void Leave()
+    {
+        _isLeaving = true;
+        Timers.StartSingleTimer(Tick.Leave, Tick.Leave, HandOffPatience);
+        TakeNext();
+    }
+
+    private void Tidy()
+    {
+        _inbox.ForgetReceipts();
+        _state.Forget(DateTimeOffset.UtcNow - _remember);
+        if (_hasClaimed)
+        {
+            SnapshotIfDue();
+        }
+    }
+
+    private void SnapshotIfDue()
+    {
+        if (_state.WantsSnapshot)
+        {
+            SaveSnapshot(_state.TakeSnapshot());
+        }
+    }
+
+    private void Store(IMessage? stored, Action then)
+    {
+        if (stored is null)
+        {
+            then();
+            return;
+        }
+
+        Persist(stored, _ =>
+        {
+            _state.Apply(stored);
+            then();
+        });
+    }
+
+    private sealed record Written(SliceBatch Batch, BatchPlan Plan);
+
+    private sealed record WriteFailed(SliceBatch Batch, Exception Cause);
+}

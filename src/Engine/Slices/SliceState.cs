@@ -1,0 +1,152 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+using Google.Protobuf;
+
+namespace ActorEtl.Engine.Slices;
+
+/// <summary>What one slice remembers. Only its events change it, and the forgetting of keys that have expired.</summary>
+internal sealed class SliceState
+{
+    private KeyTable _keys = new();
+    private Dictionary<KeyHash, (Grave? Grave, IReadOnlyList<Laggard>? Laggards)> _details = [];
+
+    // Since the last snapshot: the events, and the entries in it and in them.
+    private long _storedEvents, _storedEntries;
+
+    public SliceClaimed Claim { get; private set; } = new();
+
+    public int Count => _keys.Count;
+
+    /// <summary>
+    /// True when half of what is stored is dead, or recovery would read very many small events. Either takes writes in
+    /// proportion to the state, so a snapshot costs each write a constant.
+    /// </summary>
+    public bool WantsSnapshot => _storedEntries - Count > (Count == 0 ? 0 : Math.Max(Count, 1000)) || _storedEvents > 100 + (Count / 100);
+
+    public KeyMemory Recall(KeyHash key)
+    {
+        ref var entry = ref _keys.Find(key);
+        if (Unsafe.IsNullRef(ref entry))
+        {
+            return default;
+        }
+
+        var memory = entry.ToMemory();
+        if (entry.IsDetailed)
+        {
+            (memory.Grave, memory.Laggards) = _details.GetValueOrDefault(key);
+        }
+
+        return memory;
+    }
+
+    public DateTimeOffset? SeenAt(KeyHash key)
+    {
+        ref var entry = ref _keys.Find(key);
+        return Unsafe.IsNullRef(ref entry) ? null : DateTimeOffset.FromUnixTimeSeconds(entry.SeenAt);
+    }
+
+    public IEnumerable<KeyHash> Keys() => Enumerable.Range(0, Count).Select(number => _keys[number].Key);
+
+    public void Apply(IMessage stored)
+    {
+        _storedEvents++;
+        switch (stored)
+        {
+            case KeysRemembered keys:
+                Remember(keys);
+                break;
+            case KeysDoubted doubted:
+                Doubt(MemoryMarshal.Cast<byte, KeyHash>(doubted.Keys.Span));
+                break;
+            case SliceClaimed claim:
+                Adopt(claim);
+                break;
+            case SliceSnapshot snapshot:
+                Claim = snapshot.Claim;
+                _keys.Reserve(snapshot.Keys.Entries.Length / KeyEntry.Bytes);
+                Remember(snapshot.Keys);
+                break;
+            default:
+                throw new ArgumentException($"{stored.GetType().Name} is no event of a slice.", nameof(stored));
+        }
+    }
+
+    public void Forget(DateTimeOffset notSeenSince)
+    {
+        var cutoff = notSeenSince.ToUnixTimeSeconds();
+        _keys.RemoveWhere(entry =>
+        {
+            if (entry.SeenAt < cutoff && entry.IsDetailed)
+            {
+                _details.Remove(entry.Key);
+            }
+
+            return entry.SeenAt < cutoff;
+        });
+    }
+
+    public SliceSnapshot TakeSnapshot()
+    {
+        var keys = new RememberedKeys(Count);
+        for (var number = 0; number < Count; number++)
+        {
+            keys.Add(_keys[number], _keys[number].IsDetailed ? Recall(_keys[number].Key) : default);
+        }
+
+        (_storedEvents, _storedEntries) = (0, Count);
+        return new SliceSnapshot { Claim = Claim, Keys = keys.ToEvent() };
+    }
+
+    private void Remember(KeysRemembered keys)
+    {
+        foreach (ref readonly var entry in MemoryMarshal.Cast<byte, KeyEntry>(keys.Entries.Span))
+        {
+            _storedEntries++;
+            if (_keys.Put(entry).IsDetailed)
+            {
+                _details.Remove(entry.Key);
+            }
+        }
+
+        foreach (var detail in keys.Details)
+        {
+            _details[MemoryMarshal.Read<KeyHash>(detail.Key.Span)] = RememberedKeys.Read(detail);
+        }
+    }
+
+    private void Doubt(ReadOnlySpan<KeyHash> keys)
+    {
+        foreach (var key in keys)
+        {
+            ref var entry = ref _keys.Find(key);
+            if (!Unsafe.IsNullRef(ref entry))
+            {
+                entry.Doubt();
+            }
+        }
+    }
+
+    private void Adopt(SliceClaimed claim)
+    {
+        if (claim.Rules != Claim.Rules)
+        {
+            (_keys, _details) = (new KeyTable(), []);
+        }
+        else if (claim.Target != Claim.Target)
+        {
+            for (var number = 0; number < Count; number++)
+            {
+                _keys[number].Doubt();
+            }
+
+            // Laggards are numbered by the old list of sinks.
+            _details = _details.Where(key => key.Value.Grave is not null)
+                .ToDictionary(key => key.Key, key => key.Value with { Laggards = null });
+        }
+
+        Claim = claim;
+    }
+}

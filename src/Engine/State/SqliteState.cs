@@ -1,0 +1,101 @@
+using System.Data.Common;
+using System.Globalization;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
+using Microsoft.Data.Sqlite;
+
+namespace ActorEtl.Engine.State;
+
+/// <summary>The state of a cluster of one, in a folder.</summary>
+internal sealed class SqliteState(string folder) : StateDatabase
+{
+    private const int Busy = 5, Locked = 6, Full = 13;
+
+    private readonly string _file = Path.GetFullPath(Path.Combine(folder, "state.db"));
+
+    public override string Label => $"the state in {folder}";
+
+    public override bool IsShared => false;
+
+    public override (string Provider, string ConnectionString, int Writers) Journal => ("SQLite.MS", ConnectionString, 1);
+
+    protected override bool MayExist => File.Exists(_file);
+
+    private string ConnectionString => new SqliteConnectionStringBuilder { DataSource = _file }.ConnectionString;
+
+    public override IRunLock LockFor(string pipeline) =>
+        new FileLock(Path.Combine(folder, Fingerprints.Of(pipeline).ToString("x16", CultureInfo.InvariantCulture) + ".lock"));
+
+    public override async Task<bool> HasTablesAsync(StateSession session) =>
+        await session.NumberAsync("select count(*) from sqlite_master where name = 'state_format'") > 0;
+
+    public override Task<StateDialect> BeginMigrationAsync(StateSession session) =>
+        Task.FromResult(new StateDialect("integer primary key autoincrement", "blob"));
+
+    public override ValueTask DisposeAsync()
+    {
+        using var connection = new SqliteConnection(ConnectionString);
+        SqliteConnection.ClearPool(connection);
+        return ValueTask.CompletedTask;
+    }
+
+    protected override async Task<DbConnection> ConnectAsync(CancellationToken cancel)
+    {
+        Directory.CreateDirectory(folder);
+        var connection = new SqliteConnection(ConnectionString);
+        try
+        {
+            await connection.OpenAsync(cancel);
+            await using var command = connection.CreateCommand();
+
+            // SQLite's own wait for a lock starts at a millisecond; the driver's sleeps for 150.
+            command.CommandText = "pragma busy_timeout = 10000; pragma journal_mode = wal; pragma synchronous = full";
+            await command.ExecuteNonQueryAsync(cancel);
+            return connection;
+        }
+        catch
+        {
+            await connection.DisposeAsync();
+            throw;
+        }
+    }
+
+    protected override DbTransaction Begin(DbConnection connection, bool writes) =>
+        ((SqliteConnection)connection).BeginTransaction(deferred: !writes);
+
+    protected override Exception? Explain(Exception failure) => failure switch
+    {
+        SqliteException { SqliteErrorCode: Busy or Locked or Full } => new OutageException($"{Label}: {failure.Message}", failure),
+        SqliteException or IOException or UnauthorizedAccessException =>
+            new RunException($"Cannot use {Label}: {failure.Message} Name another folder with --state or ACTORETL_STATE.", failure),
+        _ => null,
+    };
+
+    private sealed class FileLock(string path) : IRunLock
+    {
+        private FileStream? _held;
+
+        public Task<bool> IsTakenAsync(CancellationToken cancel)
+        {
+            using var probe = TryOpen();
+            return Task.FromResult(probe is null);
+        }
+
+        public Task<Admission> TakeAsync(string node, Func<string, bool> isFellow, CancellationToken cancel) =>
+            Task.FromResult((_held ??= TryOpen()) is null ? Admission.Refused : Admission.First);
+
+        public ValueTask DisposeAsync() => _held?.DisposeAsync() ?? ValueTask.CompletedTask;
+
+        private FileStream? TryOpen()
+        {
+            try
+            {
+                return new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
+            }
+            catch (IOException) when (File.Exists(path))
+            {
+                return null;
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+using System.Data.Common;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.State;
+
+/// <summary>Where a cluster keeps what it must not forget: the entities' journal, checkpoints, dead letters and requests.</summary>
+internal abstract class StateDatabase : IAsyncDisposable
+{
+    public const string DefaultLocation = ".actoretl";
+
+    /// <summary>Names it in messages, without secrets.</summary>
+    public abstract string Label { get; }
+
+    /// <summary>Whether nodes in other processes can share it.</summary>
+    public abstract bool IsShared { get; }
+
+    /// <summary>How Akka.Persistence.Sql reaches the same tables.</summary>
+    public abstract (string Provider, string ConnectionString, int Writers) Journal { get; }
+
+    /// <summary>Set by a run, whose calls wait through an outage. A command that only looks fails at once.</summary>
+    public IWaitReport? Waits { get; set; }
+
+    /// <summary>Tells this database from every other. Known once it is open.</summary>
+    public string Id { get; private set; } = "";
+
+    /// <param name="location">A PostgreSQL URL, or a folder for SQLite.</param>
+    public static StateDatabase At(string location, Secrets secrets)
+    {
+        if (!location.Contains("://", StringComparison.Ordinal) && !location.Contains("Host=", StringComparison.OrdinalIgnoreCase))
+        {
+            return new SqliteState(location);
+        }
+
+        secrets.AddFrom(location);
+        return new PostgresState(location);
+    }
+
+    /// <summary>Creates or migrates the tables, once however many nodes start together.</summary>
+    public async Task OpenAsync(CancellationToken cancel) => Id = await WriteAsync(session => StateSchema.MigrateAsync(session, this), cancel);
+
+    /// <summary>Opens it only if something has run on it, so that a command that only looks leaves nothing behind.</summary>
+    public async Task<bool> TryOpenAsync(CancellationToken cancel)
+    {
+        if (!MayExist || !await ReadAsync(HasTablesAsync, cancel))
+        {
+            return false;
+        }
+
+        await OpenAsync(cancel);
+        return true;
+    }
+
+    /// <summary>Runs queries on one snapshot.</summary>
+    public Task<T> ReadAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) => RunAsync(work, writes: false, cancel);
+
+    /// <summary>Runs one transaction. It may be run again after an outage, also when it had committed.</summary>
+    public Task<T> WriteAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) => RunAsync(work, writes: true, cancel);
+
+    /// <summary>A node's hold on a pipeline, not yet taken.</summary>
+    public abstract IRunLock LockFor(string pipeline);
+
+    public abstract Task<bool> HasTablesAsync(StateSession session);
+
+    /// <summary>Keeps other nodes from migrating until this transaction ends, and returns the dialect's own statements.</summary>
+    public abstract Task<StateDialect> BeginMigrationAsync(StateSession session);
+
+    public abstract ValueTask DisposeAsync();
+
+    protected virtual bool MayExist => true;
+
+    protected abstract Task<DbConnection> ConnectAsync(CancellationToken cancel);
+
+    protected abstract DbTransaction Begin(DbConnection connection, bool writes);
+
+    /// <summary>The failure as an outage or a reason to stop, or null if it is not the database's.</summary>
+    protected abstract Exception? Explain(Exception failure);
+
+    protected async Task<T> GuardAsync<T>(Func<Task<T>> call, CancellationToken cancel)
+    {
+        return await (Waits is null ? AttemptAsync() : Outages.WaitOutAsync(Label, Waits, AttemptAsync, cancel));
+
+        async Task<T> AttemptAsync()
+        {
+            try
+            {
+                return await call();
+            }
+            catch (Exception failure) when (failure is not (ExplainedException or OperationCanceledException) && Explain(failure) is { } explained)
+            {
+                throw explained;
+            }
+        }
+    }
+
+    private Task<T> RunAsync<T>(Func<StateSession, Task<T>> work, bool writes, CancellationToken cancel) => GuardAsync(
+        () => Task.Run(
+            async () =>
+            {
+                await using var connection = await ConnectAsync(cancel);
+                await using var transaction = Begin(connection, writes);
+                var result = await work(new StateSession(connection, transaction, cancel));
+                await transaction.CommitAsync(cancel);
+                return result;
+            },
+            cancel),
+        cancel);
+}
+
+/// <summary>Keeps two separate clusters from running one pipeline on one state. It ends with its process, however that ends.</summary>
+internal interface IRunLock : IAsyncDisposable
+{
+    /// <summary>Whether any node holds it now.</summary>
+    Task<bool> IsTakenAsync(CancellationToken cancel);
+
+    /// <summary>Takes it, or takes it again if it was lost with a connection.</summary>
+    /// <param name="node">This node's name for other holders to know it by.</param>
+    /// <param name="isFellow">Whether a holder is a member of this node's cluster.</param>
+    Task<Admission> TakeAsync(string node, Func<string, bool> isFellow, CancellationToken cancel);
+}
+
+internal enum Admission
+{
+    Refused, First, Joined,
+}

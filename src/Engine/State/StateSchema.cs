@@ -1,0 +1,71 @@
+using ActorEtl.Shared;
+
+namespace ActorEtl.Engine.State;
+
+/// <param name="Serial">The type of a primary key that numbers its rows, and never uses a number twice.</param>
+/// <param name="Tuning">Statements to run after the first tables are made.</param>
+internal sealed record StateDialect(string Serial, string Blob, string Tuning = "");
+
+/// <summary>The state's tables. A released migration is never edited: a change is a new one at the end.</summary>
+internal static class StateSchema
+{
+    private static readonly Func<StateDialect, string>[] Migrations =
+    [
+        sql => $"""
+            create table journal (
+                ordering {sql.Serial}, created bigint not null, deleted boolean not null, persistence_id text not null,
+                sequence_number bigint not null, message {sql.Blob} not null, tags text, manifest text, identifier integer,
+                writer_uuid text, unique (persistence_id, sequence_number));
+            create table snapshot (
+                persistence_id text not null, sequence_number bigint not null, created bigint not null, snapshot {sql.Blob},
+                manifest text, serializer_id integer, primary key (persistence_id, sequence_number));
+            create table steps (
+                pipeline text not null, step text not null, slices integer not null,
+                incarnation integer not null default 0, incarnation_id text not null default '',
+                clock_floor bigint not null default 0, from_beginning boolean not null default false,
+                primary key (pipeline, step));
+            create table checkpoints (
+                pipeline text not null, step text not null, incarnation integer not null, consumer_group text not null,
+                source_partition integer not null, next_offset bigint not null, clock bigint not null,
+                primary key (pipeline, step, incarnation, consumer_group, source_partition));
+            create table dead_letters (
+                id {sql.Serial}, pipeline text not null, step text not null, route text not null,
+                record_stream text not null, record_offset bigint not null, origin text not null,
+                incarnation integer not null, source_partition integer not null, source_offset bigint not null,
+                source_timestamp bigint not null, record_key {sql.Blob} not null, record_value {sql.Blob} not null,
+                is_tombstone boolean not null, is_whole boolean not null, reason text not null, failed_at bigint not null,
+                unique (pipeline, step, record_stream, record_offset));
+            create table requests (
+                id text primary key, pipeline text not null, made_at bigint not null,
+                manifest text not null, request {sql.Blob} not null, response {sql.Blob});
+            {sql.Tuning}
+            """,
+    ];
+
+    public static int Format => Migrations.Length;
+
+    /// <summary>Brings the tables to this release's format, and returns the state's id.</summary>
+    public static async Task<string> MigrateAsync(StateSession session, StateDatabase database)
+    {
+        var dialect = await database.BeginMigrationAsync(session);
+        if (!await database.HasTablesAsync(session))
+        {
+            await session.ExecuteAsync("create table state_format (format integer not null, id text not null)");
+            await session.ExecuteAsync("insert into state_format values (0, @0)", Guid.NewGuid().ToString("N"));
+        }
+
+        var (format, id) = (await session.QueryAsync("select format, id from state_format", row => (row.GetInt32(0), row.GetString(1))))[0];
+        if (format > Format)
+        {
+            throw new RunException($"{database.Label} has format {format}, and this release reads up to {Format}. Upgrade ActorEtl.");
+        }
+
+        foreach (var migration in Migrations.Skip(format))
+        {
+            await session.ExecuteAsync(migration(dialect));
+            await session.ExecuteAsync("update state_format set format = format + 1");
+        }
+
+        return id;
+    }
+}

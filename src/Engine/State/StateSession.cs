@@ -1,0 +1,42 @@
+using System.Data.Common;
+
+namespace ActorEtl.Engine.State;
+
+/// <summary>One transaction, for SQL that both PostgreSQL and SQLite take. Values are named @0, @1 and so on.</summary>
+internal sealed class StateSession(DbConnection connection, DbTransaction transaction, CancellationToken cancel)
+{
+    public async Task<int> ExecuteAsync(string sql, params object?[] values)
+    {
+        await using var command = Command(sql, values);
+        return await command.ExecuteNonQueryAsync(cancel);
+    }
+
+    public async Task<List<T>> QueryAsync<T>(string sql, Func<DbDataReader, T> read, params object?[] values)
+    {
+        await using var command = Command(sql, values);
+        await using var reader = await command.ExecuteReaderAsync(cancel);
+        List<T> rows = [];
+        while (await reader.ReadAsync(cancel))
+        {
+            rows.Add(read(reader));
+        }
+
+        return rows;
+    }
+
+    public async Task<long> NumberAsync(string sql, params object?[] values) => (await QueryAsync(sql, row => row.GetInt64(0), values))[0];
+
+    private DbCommand Command(string sql, object?[] values)
+    {
+        var command = connection.CreateCommand();
+        (command.CommandText, command.Transaction) = (sql.Replace("@", "@p", StringComparison.Ordinal), transaction);
+        foreach (var (index, value) in values.Index())
+        {
+            var parameter = command.CreateParameter();
+            (parameter.ParameterName, parameter.Value) = ($"p{index}", value ?? DBNull.Value);
+            command.Parameters.Add(parameter);
+        }
+
+        return command;
+    }
+}

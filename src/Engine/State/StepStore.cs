@@ -1,0 +1,130 @@
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Slices;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Engine.State;
+
+/// <summary>What the state database holds of one step, apart from its dead letters.</summary>
+internal sealed class StepStore(StateDatabase database, string pipeline, Step step) : IProgressStore
+{
+    private const string ThisStep = "pipeline = @0 and step = @1";
+
+    /// <summary>"pipeline/step/route": a route's name in the journal and in its sinks.</summary>
+    public string NameOf(Route route) => $"{pipeline}/{step.Name}/{route.Name}";
+
+    /// <summary>Records the step's slice count on its first run, and holds every later run to it.</summary>
+    public async Task RegisterAsync(CancellationToken cancel)
+    {
+        var slices = await database.WriteAsync(
+            async session =>
+            {
+                await InsertAsync(session);
+                return await session.NumberAsync($"select slices from steps where {ThisStep}", pipeline, step.Name);
+            },
+            cancel);
+        if (slices != step.Slices)
+        {
+            throw step.Place.Mistake(
+                $"step `{step.Name}` has {step.Slices} slices, but {database.Label} holds it in {slices}. " +
+                $"Set `slices: {slices}`, or run with --from-start to forget that state.");
+        }
+    }
+
+    /// <summary>Forgets every key and checkpoint. Dead letters stay, and so does the incarnation that orders them.</summary>
+    public Task ForgetAsync(CancellationToken cancel) => database.WriteAsync(
+        async session =>
+        {
+            foreach (var table in (string[])["journal", "snapshot"])
+            {
+                await session.ExecuteAsync($"delete from {table} where substr(persistence_id, 1, length(@0)) = @0", $"{pipeline}/{step.Name}/");
+            }
+
+            await InsertAsync(session);
+            await session.ExecuteAsync($"delete from checkpoints where {ThisStep}", pipeline, step.Name);
+            return await session.ExecuteAsync(
+                $"update steps set slices = @2, from_beginning = true where {ThisStep}", pipeline, step.Name, step.Slices);
+        },
+        cancel);
+
+    /// <summary>The slice count that the state was written with, which the file may no longer give.</summary>
+    public async Task<int> SlicesAsync(CancellationToken cancel) => (await database.ReadAsync(
+        session => session.QueryAsync($"select slices from steps where {ThisStep}", row => row.GetInt32(0), pipeline, step.Name), cancel))
+        .FirstOrDefault(step.Slices);
+
+    /// <summary>A slice as its entity would recover it now, read without troubling the entity.</summary>
+    public Task<SliceState> ReadSliceAsync(Route route, int slice, CancellationToken cancel) => database.ReadAsync(
+        async session =>
+        {
+            var stored = await session.QueryAsync(
+                """
+                with covered as (select coalesce(max(sequence_number), 0) as number from snapshot where persistence_id = @0)
+                select manifest, snapshot, sequence_number from snapshot, covered where persistence_id = @0 and sequence_number = number
+                union all
+                select manifest, message, sequence_number from journal, covered where persistence_id = @0 and sequence_number > number
+                order by 3
+                """,
+                row => Manifests.Parse(row.GetString(0), row.GetFieldValue<byte[]>(1)),
+                SliceActor.IdOf(NameOf(route), slice));
+            var state = new SliceState();
+            stored.ForEach(state.Apply);
+            state.Forget(DateTimeOffset.UtcNow - step.Remember);
+            return state;
+        },
+        cancel);
+
+    public Task<Incarnation?> CurrentAsync(CancellationToken cancel) => database.ReadAsync(CurrentAsync, cancel);
+
+    public Task<Incarnation> EnterAsync(string id, CancellationToken cancel) => database.WriteAsync(
+        async session =>
+        {
+            await session.ExecuteAsync(
+                $"""
+                update steps set incarnation = incarnation + 1, incarnation_id = @2, from_beginning = from_beginning or incarnation > 0,
+                    clock_floor = coalesce((select max(clock) from checkpoints where {ThisStep} and clock > clock_floor), clock_floor)
+                where {ThisStep} and incarnation_id <> @2
+                """,
+                pipeline, step.Name, id);
+            var current = await CurrentAsync(session) ?? throw new RunException($"{database.Label} has lost step `{step.Name}`. Run again.");
+            await session.ExecuteAsync($"delete from checkpoints where {ThisStep} and incarnation < @2", pipeline, step.Name, current.Number);
+            return current;
+        },
+        cancel);
+
+    public async Task<IReadOnlyList<Checkpoint>> LoadAsync(Incarnation incarnation, string group, CancellationToken cancel) =>
+        await database.ReadAsync(
+            session => session.QueryAsync(
+                $"select source_partition, next_offset, clock from checkpoints where {ThisStep} and incarnation = @2 and consumer_group = @3",
+                row => new Checkpoint(group, row.GetInt32(0), row.GetInt64(1), row.GetInt64(2)),
+                pipeline, step.Name, incarnation.Number, group),
+            cancel);
+
+    public async Task SaveAsync(Incarnation incarnation, IReadOnlyList<Checkpoint> checkpoints, CancellationToken cancel)
+    {
+        // In one order on every node, so that two of them cannot deadlock over partitions that change hands.
+        var latest = checkpoints.GroupBy(each => (each.Group, each.Partition))
+            .Select(same => same.MaxBy(each => each.NextOffset)).OrderBy(each => each.Partition);
+        foreach (var chunk in latest.Chunk(500))
+        {
+            var rows = chunk.Select((_, i) => $"(@0, @1, @2, @{(4 * i) + 3}, @{(4 * i) + 4}, @{(4 * i) + 5}, @{(4 * i) + 6})");
+            await database.WriteAsync(
+                session => session.ExecuteAsync(
+                    $"""
+                    insert into checkpoints values {string.Join(", ", rows)}
+                    on conflict (pipeline, step, incarnation, consumer_group, source_partition) do update
+                    set next_offset = excluded.next_offset, clock = excluded.clock where excluded.next_offset > checkpoints.next_offset
+                    """,
+                    [pipeline, step.Name, incarnation.Number, .. chunk.SelectMany(each => (object[])[each.Group, each.Partition, each.NextOffset, each.Clock])]),
+                cancel);
+        }
+    }
+
+    private Task<int> InsertAsync(StateSession session) => session.ExecuteAsync(
+        "insert into steps (pipeline, step, slices) values (@0, @1, @2) on conflict do nothing", pipeline, step.Name, step.Slices);
+
+    private async Task<Incarnation?> CurrentAsync(StateSession session) => (await session.QueryAsync(
+        $"select incarnation, incarnation_id, clock_floor, from_beginning from steps where {ThisStep} and incarnation > 0",
+        row => new Incarnation(row.GetInt32(0), row.GetString(1), row.GetInt64(2), row.GetBoolean(3)),
+        pipeline, step.Name)).SingleOrDefault();
+}

@@ -1,0 +1,40 @@
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.State;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Json;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Engine.Streaming;
+
+/// <summary>What became of each record of a batch. One that nothing settles was filtered.</summary>
+internal sealed class BatchAccount(RecordBatch records, IReadOnlyList<Route> routes)
+{
+    private readonly Outcome[] _outcomes = new Outcome[records.Count];
+    private readonly SortedDictionary<int, (int Route, string Reason)> _failures = [];
+    private int _nulRemoved, _fractionCut;
+
+    public RecordBatch Records => records;
+
+    public Tally Tally => Tally.Of(_outcomes) with { NulRemoved = _nulRemoved, FractionCut = _fractionCut };
+
+    public Outcome OutcomeOf(int record) => _outcomes[record];
+
+    public void Settle(int record, int route, Outcome outcome, string? reason = null)
+    {
+        _outcomes[record] = outcome > _outcomes[record] ? outcome : _outcomes[record];
+        if (reason is not null)
+        {
+            _failures.TryAdd(record, (route, reason));
+        }
+    }
+
+    public void NoteAdjustments(in Decoded decoded)
+    {
+        _nulRemoved += decoded.RemovedNul ? 1 : 0;
+        _fractionCut += decoded.CutFraction ? 1 : 0;
+    }
+
+    public List<DeadLetter> DeadLetters() => [.. _failures.Select(failure =>
+        DeadLetter.Of(records, failure.Key, failure.Value.Route < 0 ? null : routes[failure.Value.Route].Name, failure.Value.Reason))];
+}

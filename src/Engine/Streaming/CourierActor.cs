@@ -1,0 +1,124 @@
+using System.Diagnostics;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Pipelines;
+using Akka.Actor;
+using Google.Protobuf;
+
+namespace ActorEtl.Engine.Streaming;
+
+/// <summary>A parcel to deliver, and where to say what became of it: the receipt, and where in it the parcel's changes start.</summary>
+internal sealed record Consignment(Parcel Parcel, ulong Target, TaskCompletionSource<(Receipt Receipt, int Start)> Done);
+
+/// <summary>
+/// Carries a node's parcels to their slices. Sharding drops messages during a hand-off, so each delivery is repeated until it
+/// is answered. One is under way to a slice at a time, which keeps the order; parcels that queue up meanwhile go together.
+/// The stream's batches in flight bound the queues.
+/// </summary>
+internal sealed class CourierActor : ReceiveActor, IWithTimers
+{
+    private static readonly TimeSpan FirstPatience = TimeSpan.FromSeconds(1.5), LongestPatience = TimeSpan.FromSeconds(5);
+
+    private readonly IActorRef _region;
+    private readonly IReadOnlyList<Route> _routes;
+    private readonly ulong _id = (ulong)Random.Shared.NextInt64();
+    private readonly Dictionary<(int Route, int Slice), Lane> _lanes = [];
+    private readonly Dictionary<long, Trip> _underWay = [];
+    private long _lastNumber;
+
+    public CourierActor(IActorRef region, IReadOnlyList<Route> routes)
+    {
+        (_region, _routes) = (region, routes);
+        Receive<List<Consignment>>(consignments => consignments.ForEach(Accept));
+        Receive<Receipt>(Settle);
+        Receive<Tick>(_ => RepeatOverdue());
+    }
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    protected override void PreStart() => Timers.StartPeriodicTimer(Tick.Instance, Tick.Instance, TimeSpan.FromMilliseconds(500));
+
+    private void Accept(Consignment consignment)
+    {
+        var address = (consignment.Parcel.Route, consignment.Parcel.Slice);
+        var lane = _lanes.TryGetValue(address, out var known) ? known : _lanes[address] = new Lane();
+        lane.Waiting.Enqueue(consignment);
+        SendNext(lane);
+    }
+
+    private void SendNext(Lane lane)
+    {
+        if (lane.IsBusy || !lane.Waiting.TryDequeue(out var first))
+        {
+            return;
+        }
+
+        List<Consignment> load = [first];
+        var (bytes, changes) = (first.Parcel.Changes.Length, first.Parcel.Records.Length);
+        while (lane.Waiting.TryPeek(out var next) && next.Target == first.Target
+            && (bytes += next.Parcel.Changes.Length) <= Parcel.MaxBytes && (changes += next.Parcel.Records.Length) <= Parcel.MaxChanges)
+        {
+            load.Add(lane.Waiting.Dequeue());
+        }
+
+        var delivery = new Delivery
+        {
+            Route = _routes[first.Parcel.Route].Name,
+            Slice = first.Parcel.Slice,
+            Courier = _id,
+            Number = ++_lastNumber,
+            Target = first.Target,
+            Parts = { load.Select(each => UnsafeByteOperations.UnsafeWrap(each.Parcel.Changes)) },
+        };
+        lane.IsBusy = true;
+        Send(new Trip(lane, load, delivery, FirstPatience));
+    }
+
+    private void Send(Trip trip)
+    {
+        _underWay[trip.Delivery.Number] = trip with { SentAt = Stopwatch.GetTimestamp() };
+        _region.Tell(trip.Delivery, Self);
+    }
+
+    private void Settle(Receipt receipt)
+    {
+        if (!_underWay.Remove(receipt.Number, out var trip))
+        {
+            return;
+        }
+
+        var start = 0;
+        foreach (var consignment in trip.Load)
+        {
+            _ = receipt.Failure.Length > 0
+                ? consignment.Done.TrySetException(new RunException(receipt.Failure))
+                : consignment.Done.TrySetResult((receipt, start));
+            start += consignment.Parcel.Records.Length;
+        }
+
+        trip.Lane.IsBusy = false;
+        SendNext(trip.Lane);
+    }
+
+    private void RepeatOverdue()
+    {
+        foreach (var trip in _underWay.Values.Where(trip => Stopwatch.GetElapsedTime(trip.SentAt) > trip.Patience).ToList())
+        {
+            Send(trip with { Patience = trip.Patience * 2 < LongestPatience ? trip.Patience * 2 : LongestPatience });
+        }
+    }
+
+    private sealed class Lane
+    {
+        public Queue<Consignment> Waiting { get; } = new();
+
+        public bool IsBusy { get; set; }
+    }
+
+    private sealed record Trip(Lane Lane, List<Consignment> Load, Delivery Delivery, TimeSpan Patience, long SentAt = 0);
+
+    private sealed record Tick
+    {
+        public static readonly Tick Instance = new();
+    }
+}

@@ -1,0 +1,58 @@
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+
+namespace ActorEtl.Engine.Streaming;
+
+/// <summary>A batch's changes for one slice, in their order and ready to send.</summary>
+/// <param name="Records">For each change, the record that it came from.</param>
+internal sealed record Parcel(int Route, int Slice, byte[] Changes, int[] Records)
+{
+    /// <summary>A delivery closes with the change that takes it past this size, which keeps it within a frame of remoting.</summary>
+    public const int MaxBytes = 1 << 20;
+
+    /// <summary>Keeps a receipt within a frame too, even when it gives a reason for every change.</summary>
+    public const int MaxChanges = 2000;
+
+    public static List<Parcel> Pack(TypedBatch batch, int slices)
+    {
+        // Two passes, so that each parcel is allocated once, at its size.
+        var changes = batch.Changes.AsSpan();
+        var parcelOf = new int[changes.Length];
+        var open = new Dictionary<int, int>();
+        List<(int Lane, int Bytes, int Count)> sizes = [];
+        for (var i = 0; i < changes.Length; i++)
+        {
+            var lane = (changes[i].Route * slices) + SliceOf(changes[i], slices);
+            if (!open.TryGetValue(lane, out var parcel) || sizes[parcel].Bytes >= MaxBytes || sizes[parcel].Count >= MaxChanges)
+            {
+                open[lane] = parcel = sizes.Count;
+                sizes.Add((lane, 0, 0));
+            }
+
+            parcelOf[i] = parcel;
+            sizes[parcel] = (lane, sizes[parcel].Bytes + ChangeCodec.HeaderBytes + changes[i].RowLength, sizes[parcel].Count + 1);
+        }
+
+        var parcels = sizes.ConvertAll(size =>
+            new Parcel(size.Lane / slices, size.Lane % slices, GC.AllocateUninitializedArray<byte>(size.Bytes), new int[size.Count]));
+        var filled = new (int Bytes, int Count)[parcels.Count];
+        var rows = batch.Rows.Span;
+        for (var i = 0; i < changes.Length; i++)
+        {
+            ref readonly var change = ref changes[i];
+            ref var at = ref filled[parcelOf[i]];
+            var parcel = parcels[parcelOf[i]];
+            ChangeCodec.WriteHeader(parcel.Changes.AsSpan(at.Bytes), change.Kind, change.Id, change.Mark, change.RowLength);
+            rows.Slice(change.RowStart, change.RowLength).CopyTo(parcel.Changes.AsSpan(at.Bytes + ChangeCodec.HeaderBytes));
+            parcel.Records[at.Count++] = change.Record;
+            at.Bytes += ChangeCodec.HeaderBytes + change.RowLength;
+        }
+
+        return parcels;
+    }
+
+    // Appends that share a page of a sink's ledger share a slice, so that writers never contend for the page.
+    private static int SliceOf(in TypedChange change, int slices) => change.Kind == ChangeKind.Append
+        ? (int)((KeyHash.SliceOf(change.Id.Stream, slices) + Shared.Contracts.AppendLedger.PageOf(change.Id).Number) % slices)
+        : KeyHash.SliceOf(change.Id.Stream, slices);
+}

@@ -1,0 +1,140 @@
+using ActorEtl.Engine.Clustering;
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.Writing;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using Akka.Actor;
+using Akka.Streams;
+using Akka.Streams.Dsl;
+
+namespace ActorEtl.Engine.Streaming;
+
+/// <summary>A stream step on one node: read, type, deliver to the entities, store dead letters and checkpoints, commit.</summary>
+internal sealed class StreamRunner : IStepRunner
+{
+    // Enough that the entities find their next batch waiting, and no more: each is memory, and work to repeat after a crash.
+    private const int BatchesInFlight = 4;
+
+    private readonly StepContext _context;
+    private readonly ClusterNode _node;
+    private readonly List<RouteWriter> _writers;
+    private readonly List<string> _targets = [];
+    private IActorRef _courier = ActorRefs.Nobody;
+
+    private StreamRunner(StepContext context, ClusterNode node)
+    {
+        (_context, _node) = (context, node);
+        _writers = [.. context.Step.Routes.Select(route =>
+        {
+            var sinks = context.CreateSinks(route);
+            _targets.AddRange(sinks.Select(sink => sink.Label));
+            return new RouteWriter(context.Store.NameOf(route), route, sinks.ConvertAll(sink => new SinkWriter(sink, context.Waits)));
+        })];
+    }
+
+    public static async Task<IStepRunner> StartAsync(StepContext context, ClusterNode node)
+    {
+        var (runner, step) = (new StreamRunner(context, node), context.Step);
+        var writers = step.Routes.Zip(runner._writers).ToDictionary(pair => pair.First.Name, pair => pair.Second);
+        var region = await SliceRegion.StartAsync(
+            node.System, $"{context.Pipeline.Name}/{step.Name}", node.Role, writers, step.Remember, node.Pauses);
+        runner._courier = node.System.ActorOf(Props.Create(() => new CourierActor(region, step.Routes)));
+        return runner;
+    }
+
+    public async Task RunAsync(StepStatus status, bool drain, Stopping stopping)
+    {
+        status.Targets = _targets;
+        await Task.WhenAll(_writers.Select(writer => writer.PrepareAsync(stopping.Gently)));
+
+        await using var reader = _context.Source.Open(new ReadContext(_context.Store, _context.Waits, drain));
+        status.Lag = () => reader.Lag;
+        var typist = new Typist(_context.Step.Routes);
+        var flow = Source.FromGraph(new RecordSourceStage(reader, stopping.Gently))
+            .SelectAsync(1, records =>
+            {
+                status.NoteRead();
+                return Task.Run(() => PackAsync(typist, records, stopping.Now));
+            })
+            .SelectAsync(BatchesInFlight, DeliverAsync)
+            .SelectAsync(1, async account =>
+            {
+                using var records = account.Records;
+                await _context.DeadLetters.AddAsync(account.DeadLetters(), stopping.Now);
+                await _context.Store.SaveAsync(records.Incarnation, records.Checkpoints, stopping.Now);
+                reader.Commit(records.Incarnation, records.Checkpoints);
+                status.Add(account.Tally);
+                return account.Tally;
+            });
+        try
+        {
+            await flow.RunWith(Sink.Ignore<Tally>(), _node.System.Materializer()).WaitAsync(stopping.Now);
+        }
+        finally
+        {
+            var lag = reader.Lag;
+            status.Lag = () => lag;
+        }
+    }
+
+    public async Task<BatchAccount> ReplayAsync(RecordBatch records, CancellationToken cancel) =>
+        await DeliverAsync(await PackAsync(new Typist(_context.Step.Routes), records, cancel)).WaitAsync(cancel);
+
+    public async Task<Tally> RepairAsync(int route, ReadOnlyMemory<byte> changes, CancellationToken cancel)
+    {
+        var target = await _writers[route].PrepareAsync(cancel);
+        List<Consignment> consignments = [];
+        while (!changes.IsEmpty)
+        {
+            var change = ChangeCodec.Read(ref changes);
+            var slice = KeyHash.SliceOf(change.Id.Stream, _context.Step.Slices);
+            consignments.Add(Consign(new Parcel(route, slice, ChangeCodec.Encode(change), [0]), target));
+        }
+
+        _courier.Tell(consignments);
+        var answers = await Task.WhenAll(consignments.Select(each => each.Done.Task)).WaitAsync(cancel);
+        return answers.Select(answer => answer.Receipt.Reasons.GetValueOrDefault(answer.Start)).OfType<string>().FirstOrDefault() is { } reason
+            ? throw new RunException($"A row could not be repaired: {reason}")
+            : Tally.Of([.. answers.Select(answer => (Outcome)answer.Receipt.Outcomes[answer.Start])]);
+    }
+
+    public async ValueTask DisposeAsync() => await Task.WhenAll(_writers.Select(writer => writer.DisposeAsync().AsTask()));
+
+    private static Consignment Consign(Parcel parcel, ulong target) =>
+        new(parcel, target, new(TaskCreationOptions.RunContinuationsAsynchronously));
+
+    private async Task<Shipment> PackAsync(Typist typist, RecordBatch records, CancellationToken cancel)
+    {
+        List<Parcel> parcels;
+        BatchAccount account;
+        using (var typed = typist.Type(records))
+        {
+            (parcels, account) = (Parcel.Pack(typed, _context.Step.Slices), typed.Account);
+        }
+
+        // Asked after the records were read, so a table that was dropped before they were sent never hides behind the state.
+        var routes = parcels.Select(parcel => parcel.Route).Distinct().ToList();
+        var targets = await Task.WhenAll(routes.Select(route => _writers[route].PrepareAsync(cancel)));
+        return new Shipment(account, parcels.ConvertAll(parcel => Consign(parcel, targets[routes.IndexOf(parcel.Route)])));
+    }
+
+    private async Task<BatchAccount> DeliverAsync(Shipment shipment)
+    {
+        _courier.Tell(shipment.Consignments);
+        foreach (var (parcel, _, done) in shipment.Consignments)
+        {
+            var (receipt, start) = await done.Task.ConfigureAwait(false);
+            for (var i = 0; i < parcel.Records.Length; i++)
+            {
+                var outcome = (Outcome)receipt.Outcomes[start + i];
+                shipment.Account.Settle(parcel.Records[i], parcel.Route, outcome, outcome == Outcome.DeadLetter ? receipt.Reasons[start + i] : null);
+            }
+        }
+
+        return shipment.Account;
+    }
+
+    private sealed record Shipment(BatchAccount Account, List<Consignment> Consignments);
+}

@@ -1,0 +1,87 @@
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Engine.Verifying;
+
+/// <summary>A key whose row is wrong in one sink.</summary>
+internal sealed record Difference(string Key, string Sink, string Problem);
+
+/// <summary>All that was found of one suspect key.</summary>
+internal sealed class Evidence(UInt128 id, Testimony testimony, int sinks)
+{
+    public UInt128 Id => id;
+
+    public Testimony Testimony => testimony;
+
+    public StoredRow?[] Stored { get; } = new StoredRow?[sinks];
+
+    /// <summary>A row, from a sink or the source, whose hash is the one that the witness gave.</summary>
+    public byte[]? Proven { get; set; }
+
+    public IEnumerable<byte[]> Readable => Stored.Where(row => row is { Unreadable: null }).Select(row => row!.Value.Values);
+}
+
+/// <summary>Decides which sinks are wrong about a key, and what would put them right.</summary>
+internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
+{
+    private readonly IReadOnlyList<int> _key = route.KeyColumns();
+
+    public (List<Difference> Differences, Change? Repair) Judge(Evidence evidence)
+    {
+        var testimony = evidence.Testimony;
+        var truth = testimony.IsDeleted ? null : evidence.Proven ?? evidence.Readable.MaxBy(VersionOf);
+        var sample = truth ?? evidence.Stored.FirstOrDefault(row => row is not null)?.Values;
+        var key = sample is null ? $"(hash {evidence.Id:x32})" : RowText.Key(sample, route.Schema, _key);
+        var note = testimony.AwaitsReplay ? "; its newest version is a dead letter" : "";
+        List<Difference> differences = [];
+        foreach (var (sink, stored) in sinks.Zip(evidence.Stored))
+        {
+            if (ProblemOf(stored, truth, testimony) is { } problem)
+            {
+                differences.Add(new Difference(key, sink, problem + note));
+            }
+        }
+
+        // Where the witness knows the row and no copy of it is left, spreading one that may be wrong would hide the loss.
+        var canRepair = differences.Count > 0 && !testimony.AwaitsReplay && sample is not null
+            && (testimony.IsDeleted || (truth is not null && (evidence.Proven is not null || testimony.IsSilent || AllAgree(evidence))));
+        var mark = new Mark(testimony.Version, false, testimony.Content ?? 0, default, 0);
+        var kind = testimony.IsDeleted ? ChangeKind.RepairDelete : ChangeKind.RepairPut;
+        return (differences, canRepair ? new Change(kind, new RecordId(evidence.Id, 0), mark, sample) : null);
+    }
+
+    private string? ProblemOf(StoredRow? stored, byte[]? truth, Testimony testimony) => stored switch
+    {
+        null => truth is not null || (testimony.Content is not null && !testimony.AwaitsReplay) ? "missing" : null,
+        _ when testimony.IsDeleted => "should not be there",
+        { Unreadable: { } why } => $"unreadable: {why}",
+        { Values: var row } => RowComparison.DifferingColumns(row, truth, route.Schema) is { Count: > 0 } columns
+            ? $"differs in {string.Join(", ", columns)}"
+            : null,
+    };
+
+    private bool AllAgree(Evidence evidence) =>
+        evidence.Readable.All(row => RowComparison.DifferingColumns(row, evidence.Readable.First(), route.Schema).Count == 0);
+
+    /// <summary>The row's version, where a column holds it as a whole number. Among equals, the first sink's row counts.</summary>
+    private long VersionOf(byte[] row)
+    {
+        foreach (var column in route.Version.Select(version => route.Schema.IndexOf(version.Name)).TakeWhile(column => column >= 0))
+        {
+            var value = RowReader.At(row, column);
+            if (!value.IsNull)
+            {
+                return route.Schema[column].Type.Kind switch
+                {
+                    ValueKind.Int or ValueKind.Date => value.Int32,
+                    ValueKind.BigInt or ValueKind.Time or ValueKind.Timestamp or ValueKind.TimestampTz => value.Int64,
+                    _ => long.MinValue,
+                };
+            }
+        }
+
+        return long.MinValue;
+    }
+}

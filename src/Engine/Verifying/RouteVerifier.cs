@@ -1,0 +1,178 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.Streaming;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Engine.Verifying;
+
+/// <summary>
+/// Compares the sinks of a route with each other and with a witness. A first pass keeps only hashes, and finds the suspects;
+/// a second reads their rows, and the source if no sink holds the row that the witness names.
+/// </summary>
+/// <param name="hasState">Whether the state database exists. Without it a stream's sinks have only each other.</param>
+/// <param name="isRunning">Then keys that change while they are looked at are passed over.</param>
+internal sealed class RouteVerifier(StepContext context, int routeIndex, bool hasState, bool isRunning) : IAsyncDisposable
+{
+    private const int SuspectsAtOnce = 200_000;
+
+    private readonly Route _route = context.Step.Routes[routeIndex];
+    private readonly int[] _key = [.. context.Step.Routes[routeIndex].KeyColumns()];
+    private readonly List<ISink> _sinks = context.CreateSinks(context.Step.Routes[routeIndex]);
+
+    /// <summary>The keys, or rows where there is no key, that the last comparison met.</summary>
+    public long Compared { get; private set; }
+
+    public async IAsyncEnumerable<(List<Difference> Differences, Change? Repair)> CompareAsync([EnumeratorCancellation] CancellationToken cancel)
+    {
+        if (_key.Length == 0)
+        {
+            yield return (await CompareAppendsAsync(cancel), null);
+            yield break;
+        }
+
+        var judge = new KeyJudge(_route, _sinks.ConvertAll(sink => sink.Label));
+        foreach (var suspects in (await FindSuspectsAsync(cancel)).Chunk(SuspectsAtOnce))
+        {
+            foreach (var evidence in await GatherAsync(suspects, cancel))
+            {
+                yield return judge.Judge(evidence);
+            }
+        }
+    }
+
+    public async ValueTask DisposeAsync() => await Task.WhenAll(_sinks.Select(sink => sink.DisposeAsync().AsTask()));
+
+    private async Task<List<UInt128>> FindSuspectsAsync(CancellationToken cancel)
+    {
+        var witness = await ReadWitnessAsync(cancel);
+
+        // For each key: the content that it should have, and how many sinks hold just that.
+        var keys = witness.Keys.Where(id => !witness.About(id).IsDeleted).ToDictionary(id => id, id => (witness.About(id).Content ?? 0, 0));
+        foreach (var sink in _sinks)
+        {
+            await foreach (var row in sink.ScanAsync(cancel))
+            {
+                var (id, content) = (IdOf(row.Values, witness), KeyHash.ContentOf(row.Values));
+                var (expected, agreeing) = keys.GetValueOrDefault(id, (content, 0));
+                keys[id] = (expected, agreeing + (content == expected && row.Unreadable is null && !witness.About(id).IsDeleted ? 1 : 0));
+            }
+        }
+
+        Compared = keys.Count;
+        return [.. keys.Where(key => key.Value.Item2 != _sinks.Count).Select(key => key.Key)];
+    }
+
+    private async Task<IEnumerable<Evidence>> GatherAsync(UInt128[] suspects, CancellationToken cancel)
+    {
+        await LetWritesSettleAsync(cancel);
+        var witness = await ReadWitnessAsync(cancel);
+        var found = suspects.ToDictionary(id => id, id => new Evidence(id, witness.About(id), _sinks.Count));
+        foreach (var (index, sink) in _sinks.Index())
+        {
+            await foreach (var row in sink.ScanAsync(cancel))
+            {
+                if (found.GetValueOrDefault(IdOf(row.Values, witness)) is { } evidence)
+                {
+                    evidence.Stored[index] = row;
+                    evidence.Proven ??= KeyHash.ContentOf(row.Values) == evidence.Testimony.Content ? row.Values : null;
+                }
+            }
+        }
+
+        if (found.Values.Any(evidence => evidence is { Proven: null, Testimony: { Content: not null, AwaitsReplay: false } }))
+        {
+            await ScanSourceAsync(
+                (change, row) =>
+                {
+                    if (found.GetValueOrDefault(witness.IdOf(change.Id.Stream)) is { Proven: null, Testimony.AwaitsReplay: false } evidence
+                        && evidence.Testimony.Content == change.Mark.Content)
+                    {
+                        evidence.Proven = row.ToArray();
+                    }
+                },
+                cancel);
+        }
+
+        await LetWritesSettleAsync(cancel);
+        var later = isRunning ? await ReadWitnessAsync(cancel) : witness;
+        return found.Values.Where(evidence => later.About(evidence.Id) == evidence.Testimony);
+    }
+
+    /// <summary>Rows without a key can only be counted: each sink must hold each row as often as the others, and as a source that ends.</summary>
+    private async Task<List<Difference>> CompareAppendsAsync(CancellationToken cancel)
+    {
+        Dictionary<ulong, int[]> counts = [];
+        void Count(ReadOnlySpan<byte> row, int holder) =>
+            (CollectionsMarshal.GetValueRefOrAddDefault(counts, KeyHash.ContentOf(row), out _) ??= new int[_sinks.Count + 1])[holder]++;
+
+        foreach (var (index, sink) in _sinks.Index())
+        {
+            await foreach (var row in sink.ScanAsync(cancel))
+            {
+                Count(row.Values, index);
+            }
+        }
+
+        if (!context.Step.From.Kind.IsEndless)
+        {
+            await ScanSourceAsync((_, row) => Count(row.Span, _sinks.Count), cancel);
+        }
+
+        Compared = counts.Values.Sum(held => (long)held.Max());
+        return [.. _sinks.Select((sink, index) => (sink.Label, Lacks: counts.Values.Sum(held => (long)held.Max() - held[index])))
+            .Where(sink => sink.Lacks > 0)
+            .Select(sink => new Difference("(no key)", sink.Label, $"lacks {sink.Lacks} rows"))];
+    }
+
+    private async Task<IWitness> ReadWitnessAsync(CancellationToken cancel)
+    {
+        if (context.Step.IsStream && hasState)
+        {
+            return await StateWitness.ReadAsync(context.Store, _route, cancel);
+        }
+
+        Dictionary<UInt128, ulong> contents = [];
+        if (!context.Step.IsStream)
+        {
+            await ScanSourceAsync((change, _) => contents[change.Id.Stream] = change.Mark.Content, cancel);
+        }
+
+        return new SourceWitness(contents, isComplete: _route.To.All(sink => sink.Mode == WriteMode.Replace));
+    }
+
+    private async Task ScanSourceAsync(Action<TypedChange, ReadOnlyMemory<byte>> see, CancellationToken cancel)
+    {
+        var typist = new Typist(context.Step.Routes);
+        await foreach (var records in context.Source.ScanAsync(cancel))
+        {
+            using var owned = records;
+            using var batch = typist.Type(records);
+            foreach (var change in batch.Changes.Where(change => change.Route == routeIndex && change.Kind != ChangeKind.Tombstone))
+            {
+                see(change, batch.RowOf(change));
+            }
+        }
+    }
+
+    /// <summary>A uuid column gives a text key back in lower case, however it was sent.</summary>
+    private UInt128 IdOf(byte[] row, IWitness witness)
+    {
+        var id = witness.IdOf(KeyHash.Hash(row, _key));
+        if (_key is [var only] && _route.Schema[only].Type.Kind == ValueKind.Text && witness.About(id).Content is null
+            && RowReader.At(row, only).Text is var text && Guid.TryParse(text, out _))
+        {
+            using var upper = new ByteBuffer();
+            new RowWriter(upper).Text(text.ToUpperInvariant());
+            var other = witness.IdOf(KeyHash.Hash(upper.Span, [0]));
+            return witness.About(other).Content is null ? id : other;
+        }
+
+        return id;
+    }
+
+    private Task LetWritesSettleAsync(CancellationToken cancel) => Task.Delay(TimeSpan.FromSeconds(isRunning ? 1 : 0), cancel);
+}

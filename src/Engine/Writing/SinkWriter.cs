@@ -1,0 +1,136 @@
+using System.Threading.Channels;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.Writing;
+
+/// <summary>Merges the rows of a node's slices into large writes to one sink, and repeats them through an outage.</summary>
+internal sealed class SinkWriter : IAsyncDisposable
+{
+    private const int RowsPerWrite = 10_000;
+    private const int ReasonLength = 1000;
+
+    private readonly ISink _sink;
+    private readonly IWaitReport _waits;
+    private readonly CancellationTokenSource _stop = new();
+
+    // One for each connection. A slice always takes the same, so its writes never overtake each other, even across
+    // entities. Each entity waits for its one request, which bounds them.
+    private readonly Channel<Request>[] _lanes;
+    private readonly Task[] _loops;
+
+    public SinkWriter(ISink sink, IWaitReport waits)
+    {
+        (_sink, _waits) = (sink, waits);
+        _lanes = [.. Enumerable.Range(0, sink.Connections).Select(_ => Channel.CreateUnbounded<Request>(new() { SingleReader = true }))];
+        _loops = [.. _lanes.Select(lane => Task.Run(() => ServeAsync(lane.Reader)))];
+    }
+
+    public Task<string> PrepareAsync(CancellationToken cancel) =>
+        Outages.WaitOutAsync(_sink.Label, _waits, () => _sink.PrepareAsync(cancel), cancel);
+
+    /// <summary>Returns the rows that were refused or superseded, once all others have landed.</summary>
+    /// <exception cref="FencedException">The slice is no longer this owner's.</exception>
+    public Task<List<RowFault>> WriteAsync(List<SinkRow> rows, Fence fence, Ownership ownership)
+    {
+        var request = new Request(rows, fence, ownership);
+        if (rows.Count == 0)
+        {
+            request.Done.SetResult([]);
+        }
+        else
+        {
+            _lanes[fence.Slice % _lanes.Length].Writer.TryWrite(request);
+        }
+
+        return request.Done.Task;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _stop.CancelAsync();
+        await Task.WhenAll(_loops).WaitAsync(TimeSpan.FromSeconds(5)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await _sink.DisposeAsync();
+        _stop.Dispose();
+    }
+
+    private async Task ServeAsync(ChannelReader<Request> lane)
+    {
+        var stop = _stop.Token;
+        while (await lane.WaitToReadAsync(stop))
+        {
+            List<Request> requests = [];
+            for (long rows = 0, bytes = 0; rows < RowsPerWrite && bytes < Limits.BatchBytes && lane.TryRead(out var request);)
+            {
+                requests.Add(request);
+                (rows, bytes) = (rows + request.Rows.Count, bytes + request.Rows.Sum(row => (long)row.Values.Length));
+            }
+
+            try
+            {
+                while (requests.Count > 0)
+                {
+                    await Outages.WaitOutAsync(_sink.Label, _waits, () => AttemptAsync(requests, stop), stop);
+                }
+            }
+            catch (Exception failure)
+            {
+                requests.ForEach(request => request.Done.TrySetException(failure));
+            }
+        }
+    }
+
+    /// <summary>Makes one write, and removes the requests that it settles.</summary>
+    private async Task<bool> AttemptAsync(List<Request> requests, CancellationToken stop)
+    {
+        Fence(requests, request => !request.Ownership.IsValid);
+        if (requests.Count == 0)
+        {
+            return true;
+        }
+
+        var rows = new List<SinkRow>(requests.Sum(request => request.Rows.Count));
+        requests.ForEach(request => rows.AddRange(request.Rows));
+        try
+        {
+            Distribute(requests, await _sink.WriteAsync(new WriteBatch(rows, requests.ConvertAll(request => request.Fence)), stop));
+        }
+        catch (FencedException fenced)
+        {
+            Fence(requests, request => fenced.Slices.Contains(request.Fence.Slice));
+        }
+
+        return true;
+    }
+
+    private void Distribute(List<Request> requests, IReadOnlyList<RowFault> faults)
+    {
+        var start = 0;
+        foreach (var request in requests)
+        {
+            var (from, count) = (start, request.Rows.Count);
+            request.Take(faults.Where(fault => fault.Row >= from && fault.Row < from + count)
+                .Select(fault => new RowFault(fault.Row - from, fault.Kind, $"{_sink.Label}: {Texts.Shorten(fault.Reason, ReasonLength)}")));
+            start += count;
+        }
+
+        requests.RemoveAll(request => request.Rows.Count == 0 && request.Done.TrySetResult(request.Faults));
+        if (requests.Count > 0)
+        {
+            throw new OutageException(faults.First(fault => fault.Kind == FaultKind.Retry).Reason);
+        }
+    }
+
+    private static void Fence(List<Request> requests, Predicate<Request> isFenced) => requests.RemoveAll(request =>
+        isFenced(request) && request.Done.TrySetException(new FencedException([request.Fence.Slice])));
+
+    private sealed class Request(List<SinkRow> rows, Fence fence, Ownership ownership) : PendingRows(rows)
+    {
+        public Fence Fence => fence;
+
+        public Ownership Ownership => ownership;
+
+        public TaskCompletionSource<List<RowFault>> Done { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    }
+}

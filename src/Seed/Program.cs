@@ -1,0 +1,29 @@
+using ActorEtl.Engine.Clustering;
+using ActorEtl.Engine.Hosting;
+using ActorEtl.Shared;
+
+namespace ActorEtl.Seed;
+
+/// <summary>The cluster's stable contact point. It runs no pipeline.</summary>
+internal static class Program
+{
+    private static async Task<int> Main(string[] args)
+    {
+        using var host = new ProcessHost();
+        return await host.RunAsync(async () =>
+        {
+            var (state, addresses, _, waits, log) = host.ForNode();
+            if (args.Length > 0 || addresses.Listen.Port == 0 || !state.IsShared)
+            {
+                throw new UsageException(
+                    "actoretl-seed takes no arguments. Set ACTORETL_LISTEN to its host:port, and ACTORETL_STATE to the cluster's postgresql:// URL.");
+            }
+
+            await using var node = ClusterNode.Start(addresses, ["seed"], state, log);
+            await node.JoinAsync(waits, host.Stopping.Gently);
+            host.Log.Write($"This seed is {node.Address}.");
+            await node.System.WhenTerminated.WaitAsync(host.Stopping.Gently).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            return host.Stopping.Gently.IsCancellationRequested ? 0 : throw ClusterNode.Removed();
+        });
+    }
+}

@@ -1,0 +1,21 @@
+using ActorEtl.Connectors;
+using ActorEtl.Engine.Hosting;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Worker;
+
+/// <summary>Where the engine meets the connectors, for a worker and for `actoretl run` alike.</summary>
+internal static class PipelineHost
+{
+    public static Pipeline Load(ProcessHost host, string file, DateOnly? date = null) =>
+        PipelineFile.Load(file, ConnectorCatalog.All, Environment.GetEnvironmentVariable, host.Secrets, date);
+
+    /// <inheritdoc cref="PipelineRun.RunAsync"/>
+    public static async Task<bool> RunAsync(ProcessHost host, Pipeline pipeline, RunOptions options)
+    {
+        var surroundings = host.ForNode();
+        await using var progress = new ProgressReport(host.Status, host.Log);
+        return await PipelineRun.RunAsync(pipeline, surroundings, options, host.Status, host.Stopping);
+    }
+}

@@ -1,0 +1,78 @@
+using System.Diagnostics;
+using ActorEtl.Engine.Hosting;
+using ActorEtl.Engine.Running;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Worker;
+
+/// <summary>Shows a run's rate, lag and counts until it is disposed: live on a terminal, and elsewhere as a line now and then.</summary>
+internal sealed partial class ProgressReport : IAsyncDisposable
+{
+    private static readonly TimeSpan LivePeriod = TimeSpan.FromMilliseconds(250), PlainPeriod = TimeSpan.FromSeconds(5);
+
+    private readonly RunStatus _status;
+    private readonly ConsoleLog _log;
+    private readonly PeriodicTimer _timer = new(ConsoleLog.IsTerminal ? LivePeriod : PlainPeriod);
+    private readonly Dictionary<string, Queue<(long At, long Read)>> _samples = [];
+    private readonly Task _loop;
+
+    public ProgressReport(RunStatus status, ConsoleLog log)
+    {
+        (_status, _log) = (status, log);
+        _loop = ReportAsync();
+    }
+
+    public static string Counts(Tally tally) =>
+        $"{tally.Written:N0} written, {tally.Duplicate:N0} duplicate, {tally.Stale:N0} stale, {tally.Filtered:N0} filtered, " +
+        $"{tally.DeadLetters:N0} dead {(tally.DeadLetters == 1 ? "letter" : "letters")}";
+
+    public async ValueTask DisposeAsync()
+    {
+        _timer.Dispose();
+        await _loop;
+        if (ConsoleLog.IsTerminal)
+        {
+            _log.ShowStatus([]);
+        }
+    }
+
+    private async Task ReportAsync()
+    {
+        for (var tick = 1; await _timer.WaitForNextTickAsync(); tick++)
+        {
+            var steps = _status.Steps.Select(step => (step.Name, step.Tally, Rate: RateOf(step), Lag: step.Lag())).ToList();
+            var waits = _status.Waits.Select(wait => $"Waiting for {wait.Key}: {wait.Value}").ToList();
+            if (ConsoleLog.IsTerminal)
+            {
+                _log.ShowStatus([.. steps.SelectMany(step => (string[])[Pace(step.Name, step.Rate, step.Lag), $"  {Counts(step.Tally)}"]), .. waits]);
+                continue;
+            }
+
+            // An idle stream says nothing; a wait is repeated every half minute.
+            var lines = steps.Where(step => step.Rate > 0).Select(step => $"{Pace(step.Name, step.Rate, step.Lag)}; {Counts(step.Tally)}");
+            foreach (var line in lines.Concat(tick % 6 == 0 ? waits : []))
+            {
+                LogLine(_log, line);
+            }
+        }
+    }
+
+    private static string Pace(string step, double rate, long? lag) => $"{step}: {rate:N0} records/s{(lag is null ? "" : $", lag {lag:N0}")}";
+
+    /// <summary>Over the last two seconds on a terminal, since batches settle in bursts; elsewhere since the last line.</summary>
+    private double RateOf(StepStatus step)
+    {
+        var (now, read) = (Stopwatch.GetTimestamp(), step.Tally.Read);
+        if (!_samples.TryGetValue(step.Name, out var samples))
+        {
+            _samples[step.Name] = samples = new([(now - (long)(_timer.Period.TotalSeconds * Stopwatch.Frequency), 0)]);
+        }
+
+        var oldest = samples.Count >= (ConsoleLog.IsTerminal ? 8 : 1) ? samples.Dequeue() : samples.Peek();
+        samples.Enqueue((now, read));
+        return Math.Max(read - oldest.Read, 0) / Stopwatch.GetElapsedTime(oldest.At, now).TotalSeconds;
+    }
+
+    [LoggerMessage(LogLevel.Information, "{Line}")]
+    private static partial void LogLine(ILogger log, string line);
+}
