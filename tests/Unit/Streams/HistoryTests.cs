@@ -1,0 +1,54 @@
+using ActorEtl.Kit;
+
+namespace ActorEtl.Unit.Streams;
+
+/// <summary>Random histories through the real plan, state and stored formats. ACTORETL_TEST_SEED repeats one.</summary>
+public class HistoryTests
+{
+    private const int Histories = 30_000;
+
+    [Fact]
+    public void Whatever_is_repeated_reordered_deleted_refused_or_crashes_the_sinks_end_equal_to_the_model()
+    {
+        var seeds = Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED") is { } given
+            ? [int.Parse(given)]
+            : Enumerable.Range(Random.Shared.Next(int.MaxValue - Histories), Histories);
+        var crashes = 0;
+        foreach (var seed in seeds)
+        {
+            var simulation = new Simulation(new Random(seed));
+            try
+            {
+                Check(simulation);
+                crashes += simulation.Crashes;
+            }
+            catch (Exception failure)
+            {
+                Assert.Fail($"Seed {seed} (repeat it with ACTORETL_TEST_SEED={seed}): {failure.Message}\n{simulation}");
+            }
+        }
+
+        Assert.True(seeds.Count() == 1 || crashes > Histories);
+    }
+
+    private static void Check(Simulation simulation)
+    {
+        var history = simulation.History;
+        simulation.CatchUp();
+        if (history.Events.All(each => each.Content is not null))
+        {
+            // Before any replay, each sink holds the newest of what it takes.
+            simulation.Sinks.ForEach(sink => Expect(sink, simulation.Taken(sink)));
+        }
+
+        simulation.MendAndReplay();
+        simulation.Sinks.ForEach(sink => Expect(sink, history.Events));
+
+        simulation.DropATableAndRedeliver();
+        simulation.Sinks.ForEach(sink => Expect(sink, history.Events));
+
+        void Expect(ModelSink sink, IEnumerable<StreamEvent> events) => Assert.Equal(
+            StreamModel.Newest(events, history.IsVersioned).Select(key => $"{sink.Guard} {key.Key}={key.Value.Content}").Order(),
+            sink.Rows.Select(key => $"{sink.Guard} {key.Key}={key.Value.Content}").Order());
+    }
+}

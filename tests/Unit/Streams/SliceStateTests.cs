@@ -1,0 +1,120 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.Serialization;
+using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Slices;
+using ActorEtl.Kit;
+using Google.Protobuf;
+
+namespace ActorEtl.Unit.Streams;
+
+public class SliceStateTests
+{
+    private static readonly Mark Extreme = new(
+        long.MinValue, true, ulong.MaxValue, new Position(0xFF_FFFF, ushort.MaxValue, (1L << 48) - 1, Position.MaxTimestamp), Position.MaxTimestamp - 7);
+
+    [Fact]
+    public void An_entry_keeps_the_largest_values_in_54_bytes()
+    {
+        var memory = new KeyMemory(Extreme, IsConfirmed: true);
+        Assert.Equal(KeyEntry.Bytes, Unsafe.SizeOf<KeyEntry>());
+        Assert.Equal(memory, new KeyEntry(new KeyHash(1, 2), memory, 3).ToMemory());
+    }
+
+    [Fact]
+    public void Every_key_of_a_large_slice_is_found_again_also_from_a_snapshot_and_after_others_expire()
+    {
+        var (random, state) = (new Random(1), new SliceState());
+        var keys = Enumerable.Range(0, 100_000).Select(_ => new KeyHash((ulong)random.NextInt64(long.MinValue, long.MaxValue), (uint)random.Next())).ToList();
+        foreach (var chunk in keys.Index().Chunk(1000))
+        {
+            state.Apply(Remembered(chunk.Select(key => (key.Item, new KeyMemory(Extreme with { Version = key.Index }, true), (uint)(key.Index % 2 * 100)))));
+        }
+
+        var recovered = new SliceState();
+        recovered.Apply(SliceSnapshot.Parser.ParseFrom(state.TakeSnapshot().ToByteArray()));
+        Assert.All(keys.Index(), key => Assert.Equal(key.Index, recovered.Recall(key.Item).Newest?.Version));
+
+        recovered.Forget(DateTimeOffset.FromUnixTimeSeconds(50));
+        Assert.All(keys.Index(), key => Assert.Equal(key.Index % 2 == 1 ? key.Index : null, recovered.Recall(key.Item).Newest?.Version));
+    }
+
+    [Fact]
+    public void A_snapshot_is_wanted_once_half_of_what_is_stored_is_dead()
+    {
+        var state = new SliceState();
+        var keys = Remembered(Enumerable.Range(1, 5000).Select(i => (new KeyHash((ulong)i * 0x9E3779B97F4A7C15, (uint)i), new KeyMemory(Extreme, true), 0u)));
+        state.Apply(keys);
+        state.Apply(keys);
+        Assert.False(state.WantsSnapshot);
+        state.Apply(keys);
+        Assert.True(state.WantsSnapshot);
+        state.TakeSnapshot();
+        Assert.False(state.WantsSnapshot);
+        state.Forget(DateTimeOffset.UtcNow);
+        Assert.True(state.WantsSnapshot);
+    }
+
+    [Fact]
+    public void A_new_target_leaves_nothing_confirmed_and_new_rules_leave_nothing()
+    {
+        var (state, key) = (new SliceState(), new KeyHash(1, 2));
+        state.Apply(Remembered([(key, new KeyMemory(Extreme, true), 0)]));
+        state.Apply(new SliceClaimed { Epoch = 1 });
+        Assert.Equal(new KeyMemory(Extreme, true), state.Recall(key));
+        state.Apply(new SliceClaimed { Epoch = 2, Target = 1 });
+        Assert.Equal(new KeyMemory(Extreme, false), state.Recall(key));
+        state.Apply(new SliceClaimed { Epoch = 3, Target = 1, Rules = 1 });
+        Assert.False(state.Recall(key).IsKnown);
+    }
+
+    // What these pin is in users' state databases. A change here needs a new manifest and a migration, not a new value.
+    [Fact]
+    public void The_stored_hashes_and_layout_never_change()
+    {
+        var row = Setup.Schema("id text; n int").Row("lead-1", 7);
+        Assert.Equal("PIN1", $"{KeyHash.Hash(row, [0]):x32} {KeyHash.Hash(row, [0, 1]):x32} {KeyHash.ContentOf(row):x16}");
+
+        var mark = new Mark(5, true, 6, new Position(7, 8, 9, 10), 4);
+        var memory = new KeyMemory(mark, false, new Grave(new Position(1, 2, 3, 4), mark), [new Laggard(1, null)]);
+        const string Stored = "PIN2";
+        Assert.Equal(Stored, Remembered([(new KeyHash(1, 2), memory, 3)]).ToByteString().ToBase64());
+
+        var state = new SliceState();
+        state.Apply(Manifests.Parse("remembered.1", Convert.FromBase64String(Stored)));
+        Assert.Equal(memory with { Laggards = null }, state.Recall(new KeyHash(1, 2)) with { Laggards = null });
+        Assert.Equal(memory.Laggards, state.Recall(new KeyHash(1, 2)).Laggards);
+    }
+
+    [Fact]
+    public void Every_message_comes_back_under_its_manifest()
+    {
+        var keys = Remembered([(new KeyHash(1, 2), new KeyMemory(Extreme, true), 3)]);
+        var bytes = ByteString.CopyFromUtf8("bytes");
+        IMessage[] messages =
+        [
+            new Delivery { Route = "leads", Slice = 3, Courier = 4, Number = 5, Target = 6, Parts = { bytes } },
+            new Receipt { Number = 5, Outcomes = bytes, Reasons = { [1] = "why" } },
+            new HandOff(),
+            new Request { Step = "step", Replay = new ReplayRequest { Ids = { 1 } } },
+            new SliceClaimed { Epoch = 1, Rules = 2, Target = 3 },
+            new KeysDoubted { Keys = bytes },
+            keys,
+            new SliceSnapshot { Claim = new SliceClaimed { Epoch = 1 }, Keys = keys },
+        ];
+        Assert.Equal(Manifests.All.Select(known => known.Type), messages.Select(message => message.GetType()));
+        Assert.All(messages, message => Assert.Equal(message, Manifests.Parse(Manifests.Of(message), message.ToByteArray())));
+        Assert.Contains("newer release", Assert.Throws<SerializationException>(() => Manifests.Parse("remembered.2", [])).Message);
+    }
+
+    private static KeysRemembered Remembered(IEnumerable<(KeyHash Key, KeyMemory Memory, uint SeenAt)> keys)
+    {
+        var remembered = new RememberedKeys(keys.Count());
+        foreach (var (key, memory, seenAt) in keys)
+        {
+            remembered.Add(new KeyEntry(key, memory, seenAt), memory);
+        }
+
+        return remembered.ToEvent();
+    }
+}
