@@ -1,6 +1,7 @@
 using System.IO.Hashing;
 using System.Text;
 using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Running;
 
@@ -12,8 +13,8 @@ internal static class Fingerprints
     /// <summary>What gives remembered keys and versions their meaning.</summary>
     public static ulong OfRules(Route route) => Of([
         .. route.KeyColumns().Select(column => $"{route.Schema[column].Name} {route.Schema[column].Type}"),
-        "version",
-        .. route.Version.Select(version => $"{version.Name} {version.Type}")]);
+        $"version {(route.Version is [var first, ..] ? first.Name : "")}",
+        .. route.Version.Select(version => UnitOf(version.Type)).Distinct().Order(StringComparer.Ordinal)]);
 
     /// <summary>What nodes must agree on to share a pipeline. Their connection settings may differ.</summary>
     public static ulong OfPipeline(Pipeline pipeline) => Of(pipeline.Steps.SelectMany(step => step.Routes.SelectMany<Route, string>(route => [
@@ -23,4 +24,12 @@ internal static class Fingerprints
         .. route.Version.Select(version => $"{version.Name} {version.Type}"),
         .. (route.Columns ?? new([])).Select(column => $"{column.Name} {column.Type} {column.Clean} {string.Join(',', column.From)}"),
         .. route.To.Select(sink => sink.Kind.Name)])));
+
+    // Most types count alike, so widening a version from int to bigint, or declaring its type, forgets nothing.
+    private static string UnitOf(ColumnType? type) => type switch
+    {
+        { Kind: ValueKind.Double } => "double",
+        { Kind: ValueKind.Decimal, Scale: > 0 and var scale } => $"decimal {scale}",
+        _ => "whole",
+    };
 }

@@ -1,0 +1,96 @@
+using ActorEtl.Kit;
+using Xunit.Abstractions;
+
+namespace ActorEtl.Cluster;
+
+public class TwoNodeTests(SharedPostgres postgres, ITestOutputHelper output) : FaultWorld(postgres, output)
+{
+    [Theory]
+    [InlineData("second")]
+    [InlineData("first")]
+    public async Task A_second_node_takes_slices_and_partitions_and_either_may_be_killed(string victim)
+    {
+        var (first, second) = await StartTwo();
+        (victim == "first" ? first : second).Kill();
+        await UntilItFlows();
+        await BothEqualTheModel();
+    }
+
+    [Fact]
+    public async Task A_node_that_leaves_hands_its_work_over()
+    {
+        var (first, _) = await StartTwo();
+        first.Terminate();
+        await first.ExitsAsync();
+        await UntilItFlows();
+        await BothEqualTheModel();
+    }
+
+    [Fact]
+    public async Task A_node_that_wakes_holding_old_versions_does_not_write_them_over_newer_ones()
+    {
+        var (_, second) = await StartTwo();
+
+        // The second node freezes with rows that the table has not taken yet.
+        using (var blocker = PostgresServer.Open(Database))
+        {
+            using var block = new Npgsql.NpgsqlCommand("begin; lock table leads in share mode", blocker);
+            block.ExecuteNonQuery();
+            await UntilItSays(second, "Waiting for postgres");
+            second.Freeze();
+        }
+
+        await UntilItFlows();
+        await BothEqualTheModel();
+        second.Wake();
+        Assert.Contains("removed from the cluster", (await second.ExitsAsync(1)).Log);
+        await BothEqualTheModel();
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task A_separate_run_on_the_same_state_is_refused_until_the_first_has_crashed(bool onSqlite)
+    {
+        Variables["ACTORETL_STATE"] = onSqlite ? "state" : Variables["ACTORETL_STATE"];
+        var first = Start("run", File);
+        Put(1, 1, "a");
+        await BothComeToHold("1=a");
+        Assert.Contains("already running", (await Start("run", File).ExitsAsync(1)).Log);
+        first.Kill();
+        await Drain();
+    }
+
+    [Fact]
+    public async Task Workers_meet_through_a_seed_and_one_with_other_steps_is_turned_away()
+    {
+        (Variables["ACTORETL_LISTEN"], Variables["ACTORETL_SEEDS"]) = (FirstNode, FirstNode);
+        var seed = StartProgram(ProductProcess.Built("Seed", "actoretl-seed"));
+        await UntilItSays(seed, "This seed is");
+        Assert.Contains("Cannot listen", (await Start("run", File).ExitsAsync(1)).Log);
+
+        Variables.Remove("ACTORETL_LISTEN");
+        var worker = StartProgram(ProductProcess.Built("Worker", "actoretl-worker"), File);
+        Put(1, 1, "a");
+        await BothComeToHold("1=a");
+
+        Pipeline(columns: "id: text, v: int, name: text");
+        Assert.Contains("different file", (await Start("run", File).ExitsAsync(1)).Log);
+        worker.Terminate();
+        await worker.ExitsAsync();
+        seed.Terminate();
+        await seed.ExitsAsync();
+    }
+
+    private async Task<(ProductProcess First, ProductProcess Second)> StartTwo()
+    {
+        var first = StartNode(FirstNode);
+        StartLoad();
+        await UntilItFlows();
+        var claimed = Query("select max(epoch) from actoretl.fences").Single();
+        var second = StartNode($"127.0.0.1:{Loopback.FreePort()}");
+        await UntilItSays(second, "records/s");
+        await Until(() => Query($"select 1 from actoretl.fences where epoch > {claimed}").Count >= 24, "slices have moved");
+        return (first, second);
+    }
+}
