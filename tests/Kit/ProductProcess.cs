@@ -39,6 +39,9 @@ public sealed class ProductProcess : IDisposable
 
     public int ExitCode => _process.ExitCode;
 
+    /// <summary>The most memory that it has held so far.</summary>
+    public long PeakBytes => Process.GetProcessById(Id).PeakWorkingSet64;
+
     public string Output => Read(_output);
 
     public string Log => Read(_log);
@@ -50,10 +53,10 @@ public sealed class ProductProcess : IDisposable
     public static string Built(string project, string program) =>
         Path.Combine(Repo.Root, "artifacts", "bin", project, new DirectoryInfo(AppContext.BaseDirectory).Name, program);
 
-    public async Task<ProductProcess> ExitsAsync(int code = 0)
+    public async Task<ProductProcess> ExitsAsync(int code = 0, TimeSpan? patience = null)
     {
-        using var patience = new CancellationTokenSource(Patience);
-        await _process.WaitForExitAsync(patience.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        using var timeout = new CancellationTokenSource(patience ?? Patience);
+        await _process.WaitForExitAsync(timeout.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return HasExited && ExitCode == code
             ? this
             : throw new InvalidOperationException($"Expected exit code {code}, but {(HasExited ? $"got {ExitCode}" : "it still runs")}.\n{this}");

@@ -1,0 +1,26 @@
+using ActorEtl.Bench;
+
+Dictionary<string, Func<Rig, Task>> benchmarks = new()
+{
+    ["leads"] = LeadsBench.RunAsync,
+    ["state"] = StateBench.RunAsync,
+    ["stall"] = StallBench.RunAsync,
+    ["latency"] = LatencyBench.RunAsync,
+    ["batches"] = BatchTypeBench.RunAsync,
+};
+if (args is not [var program, .. var chosen] || chosen.Except(benchmarks.Keys).Any())
+{
+    Console.Error.WriteLine($"usage: scripts/bench [{string.Join("] [", benchmarks.Keys)}]");
+    return 2;
+}
+
+var missed = 0;
+foreach (var name in chosen.Length > 0 ? chosen : [.. benchmarks.Keys])
+{
+    Console.WriteLine($"\n{name}");
+    using var rig = new Rig(Path.GetFullPath(program));
+    await benchmarks[name](rig);
+    missed += rig.Missed;
+}
+
+return missed == 0 ? 0 : 1;
