@@ -2,7 +2,6 @@ using ActorEtl.Engine.Deciding;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
-using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Streaming;
 
