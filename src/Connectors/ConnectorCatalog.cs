@@ -1,3 +1,5 @@
+using ActorEtl.Connectors.Files;
+using ActorEtl.Connectors.Sqlite;
 using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Connectors;
@@ -5,5 +7,13 @@ namespace ActorEtl.Connectors;
 /// <summary>Every connector. A new one is a folder and a line here.</summary>
 internal static class ConnectorCatalog
 {
-    public static Catalog All { get; } = new([], []);
+    public static Catalog All { get; } = new(
+        Sources:
+        [
+            FilesSource.Kind,
+        ],
+        Sinks:
+        [
+            SqliteSink.Kind,
+        ]);
 }
