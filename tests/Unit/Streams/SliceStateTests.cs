@@ -73,11 +73,15 @@ public class SliceStateTests
     public void The_stored_hashes_and_layout_never_change()
     {
         var row = Setup.Schema("id text; n int").Row("lead-1", 7);
-        Assert.Equal("PIN1", $"{KeyHash.Hash(row, [0]):x32} {KeyHash.Hash(row, [0, 1]):x32} {KeyHash.ContentOf(row):x16}");
+        Assert.Equal(
+            "7afb11fb8a460059467e3c0ae7eecfca 0a2c4c000a2b48cbae8871a93a7febf0 f91376b94437e0d9",
+            $"{KeyHash.Hash(row, [0]):x32} {KeyHash.Hash(row, [0, 1]):x32} {KeyHash.ContentOf(row):x16}");
 
         var mark = new Mark(5, true, 6, new Position(7, 8, 9, 10), 4);
         var memory = new KeyMemory(mark, false, new Grave(new Position(1, 2, 3, 4), mark), [new Laggard(1, null)]);
-        const string Stored = "PIN2";
+        const string Stored =
+            "CjYBAAAAAAAAAAIAAAAFAAAAAAAAAAYAAAAAAAAACgAAAAAACAAJAAAAAAAHAAYAAAADAAAAAAsSNwoMAQAAAAAAAAACAAAAEggI" +
+            "ARACGAMgBBoZCAoQARkGAAAAAAAAACIICAcQCBgJIAooBCICCAE=";
         Assert.Equal(Stored, Remembered([(new KeyHash(1, 2), memory, 3)]).ToByteString().ToBase64());
 
         var state = new SliceState();
