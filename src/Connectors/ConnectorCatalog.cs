@@ -1,3 +1,4 @@
+using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Connectors.Files;
 using ActorEtl.Connectors.Sqlite;
 using ActorEtl.Shared.Contracts;
@@ -14,6 +15,7 @@ internal static class ConnectorCatalog
         ],
         Sinks:
         [
+            ElasticsearchSink.Kind,
             SqliteSink.Kind,
         ]);
 }
