@@ -1,0 +1,103 @@
+using ActorEtl.Shared.Contracts;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>
+/// One write of a stream, in four round trips: two for the COPY, one for fences and locks, one to merge and commit.
+/// The COPY goes first, so that a node which freezes while sending holds nothing that another needs.
+/// </summary>
+internal sealed class BatchWriter(Target target, Fences fences, Session session, WriteBatch batch, CancellationToken cancel)
+{
+    private const int MaxRefits = 3;
+
+    private static readonly Statement Commit = new("COMMIT");
+
+    public async Task<IReadOnlyList<RowFault>> WriteAsync()
+    {
+        var plan = target.Plan ?? await target.RefitAsync(session, cancel);
+        var (expectRefusals, refits) = (false, 0);
+        while (true)
+        {
+            try
+            {
+                if (await AttemptAsync(plan, expectRefusals) is { } faults)
+                {
+                    return faults;
+                }
+            }
+            catch (PostgresException failure) when (!expectRefusals && Refusals.BlamesRow(failure))
+            {
+                await session.RunAsync("ROLLBACK", cancel);
+                expectRefusals = true;
+                continue;
+            }
+
+            await session.RunAsync("ROLLBACK", cancel);
+            plan = ++refits <= MaxRefits ? await target.RefitAsync(session, cancel) : throw target.Unsettled();
+        }
+    }
+
+    /// <summary>Null when the table is no longer the one that the plan was made for.</summary>
+    private async Task<List<RowFault>?> AttemptAsync(Plan plan, bool expectRefusals)
+    {
+        var ledger = target.Route.Key.Count == 0 ? new Ledger(plan.Sql.Table, batch.Rows) : null;
+        List<RowFault> faults = [];
+        try
+        {
+            await fences.ClaimAsync(session, plan, batch.Fences, cancel);
+            await session.BeginAsync(cancel);
+            if (expectRefusals)
+            {
+                faults = await Stage.FillAroundAsync(session, target.Route.Schema.Count, batch.Rows, cancel);
+            }
+            else
+            {
+                await Stage.FillAsync(session, target.Route.Schema.Count, batch.Rows, cancel);
+            }
+
+            if (plan.Stamp != await fences.ClearWayAsync(LockAsync(plan, ledger), session, batch.Fences))
+            {
+                return null;
+            }
+        }
+        catch (PostgresException failure) when (Target.IsMissing(failure))
+        {
+            return null;
+        }
+
+        var actions = Stage.Actions(batch.Rows);
+        var statements = ledger?.Unstage().ToList() ?? [];
+        if (expectRefusals)
+        {
+            faults.AddRange(await Refusals.MergeAroundAsync(session, statements, plan.Sql, actions, cancel));
+            statements.Clear();
+        }
+        else
+        {
+            statements.AddRange(plan.Sql.Statements(Stage.Table, actions).Select(sql => new Statement(sql)));
+        }
+
+        await session.ExecuteAsync(ledger is null ? [.. statements, Commit] : [.. statements, ledger.Store(faults), Commit], cancel);
+        return [.. faults.OrderBy(fault => fault.Row)];
+    }
+
+    /// <summary>Returns the table's stamp, which cannot change while the lock is held.</summary>
+    private async Task<Stamp?> LockAsync(Plan plan, Ledger? ledger)
+    {
+        // Fences go first: an ALTER TABLE that waits for a frozen predecessor would keep us from ever reaching them.
+        List<Statement> statements =
+            [fences.Raise(batch.Fences), fences.Lost(batch.Fences), new($"LOCK TABLE ONLY {plan.Sql.Table} IN ROW EXCLUSIVE MODE"), target.StampQuery];
+        await using var request = session.Batch(ledger is null ? statements : [.. statements, ledger.Lock()]);
+        await request.PrepareAsync(cancel);
+        await using var reader = await request.ExecuteReaderAsync(cancel);
+        if (await Session.ReadAsync(reader, row => row.GetInt32(0), cancel) is [_, ..] lost)
+        {
+            throw new FencedException(lost);
+        }
+
+        var stamp = await Session.ReadAsync(reader, Stamp.Read, cancel);
+        await (ledger?.ReadAsync(reader, cancel) ?? Task.CompletedTask);
+        return stamp.FirstOrDefault();
+    }
+}

@@ -1,0 +1,102 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>The <see cref="AppendLedger"/> pages that one write touches. They stay locked until it ends.</summary>
+internal sealed class Ledger(string table, IReadOnlyList<SinkRow> rows)
+{
+    private readonly AppendLedger _stored = new();
+
+    /// <summary>Locks the pages, in one order for all writers, and returns them for <see cref="ReadAsync"/>.</summary>
+    public Statement Lock()
+    {
+        var pages = rows.Select(row => AppendLedger.PageOf(row.Id)).Distinct().ToList();
+        return new(
+            """
+            INSERT INTO actoretl.sink_ledger AS l SELECT $1::text::regclass, stream, page, '' FROM unnest($2, $3) p (stream, page) ORDER BY 2, 3
+            ON CONFLICT (target, stream, page) DO UPDATE SET bits = l.bits RETURNING stream, page, bits
+            """,
+            table,
+            pages.Select(page => page.Stream).ToArray(),
+            pages.Select(page => page.Number).ToArray());
+    }
+
+    public async Task ReadAsync(NpgsqlDataReader reader, CancellationToken cancel)
+    {
+        while (await reader.ReadAsync(cancel))
+        {
+            _stored.Pages[new LedgerPage(reader.GetGuid(0), reader.GetInt64(1))] = reader.GetFieldValue<byte[]>(2);
+        }
+    }
+
+    /// <summary>Takes the rows that have landed before out of the stage.</summary>
+    public IEnumerable<Statement> Unstage()
+    {
+        var seen = new AppendLedger();
+        var repeats = new List<int>();
+        foreach (var (place, row) in rows.Index())
+        {
+            if (_stored.Contains(row.Id) || seen.Contains(row.Id))
+            {
+                repeats.Add(place);
+            }
+
+            seen.Add(row.Id);
+        }
+
+        return repeats.Count == 0 ? [] : [new($"DELETE FROM {Stage.Table} WHERE n IN (SELECT unnest($1))", repeats.ToArray())];
+    }
+
+    /// <summary>Marks every row but the refused, which a replay must be able to land.</summary>
+    public Statement Store(IEnumerable<RowFault> faults)
+    {
+        var refused = faults.Select(fault => rows[fault.Row].Id).ToHashSet();
+        foreach (var row in rows.Where(row => !refused.Contains(row.Id)))
+        {
+            _stored.Add(row.Id);
+        }
+
+        return new(
+            """
+            INSERT INTO actoretl.sink_ledger AS l SELECT $1::text::regclass, * FROM unnest($2, $3, $4)
+            ON CONFLICT (target, stream, page) DO UPDATE SET bits = excluded.bits WHERE l.bits <> excluded.bits
+            """,
+            table,
+            _stored.Pages.Keys.Select(page => page.Stream).ToArray(),
+            _stored.Pages.Keys.Select(page => page.Number).ToArray(),
+            _stored.Pages.Values.ToArray());
+    }
+
+    /// <summary>
+    /// Forgets what landed in a table that has been truncated or dropped. TRUNCATE, VACUUM FULL and ALTER TABLE all give a table
+    /// new storage, but only the first leaves it empty, and no node appends to new storage before it has been through here.
+    /// </summary>
+    public static async Task FollowStorageAsync(Session session, string table, CancellationToken cancel)
+    {
+        var target = $"{PostgresNames.Literal(table)}::regclass";
+        await session.BeginAsync(cancel);
+        await session.RunAsync($"LOCK TABLE ONLY {table} IN ROW EXCLUSIVE MODE", cancel);
+        var moved = await session.QueryAsync(
+            new($"""
+                INSERT INTO actoretl.sink_tables AS known SELECT c.oid, {TableCatalog.Storage} FROM pg_class c WHERE c.oid = {target}
+                ON CONFLICT (target) DO UPDATE SET storage = excluded.storage WHERE known.storage <> excluded.storage
+                RETURNING EXISTS (SELECT FROM actoretl.sink_ledger l WHERE l.target = known.target)
+                """),
+            row => row.GetBoolean(0),
+            cancel);
+        if (moved is [true])
+        {
+            await session.RunAsync($"DELETE FROM actoretl.sink_ledger WHERE target = {target} AND NOT EXISTS (SELECT FROM {table})", cancel);
+        }
+
+        await session.RunAsync(
+            """
+            WITH dropped AS (DELETE FROM actoretl.sink_tables WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = target) RETURNING target)
+            DELETE FROM actoretl.sink_ledger WHERE target = ANY (ARRAY(SELECT target FROM dropped));
+            COMMIT
+            """,
+            cancel);
+    }
+}

@@ -1,0 +1,118 @@
+using System.Text.RegularExpressions;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>The statements that move staged rows into the table. In them <c>s</c> is a staged row and <c>t</c> a stored one.</summary>
+internal sealed partial class MergeSql(TableFit fit)
+{
+    public string Table => fit.Table.Sql;
+
+    /// <summary>The key of <c>s</c> as the table would hold it.</summary>
+    public string Key => List(fit.Key, column => Converted(column) + (column.Target.LooseCollation is { } loose ? $" COLLATE {loose}" : ""));
+
+    private string SameKey => string.Join(" AND ", fit.Key.Select(column => $"t.{column.Target.Sql} = {Converted(column)}"));
+
+    /// <summary>One statement for each action that occurs. Deletes go first, since they may free a unique value for another row.</summary>
+    /// <param name="source">Rows of the stage's type, as an item of FROM.</param>
+    public IEnumerable<string> Statements(string source, IReadOnlySet<RowAction> actions)
+    {
+        if (!fit.Key.Any())
+        {
+            yield return Insert($"{source} s");
+            yield break;
+        }
+
+        var rows = fit.Key.Any(MayCoincide) ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s" : $"{source} s";
+        if (actions.Contains(RowAction.Delete))
+        {
+            yield return $"DELETE FROM {Table} t USING {rows} WHERE s.action = {(int)RowAction.Delete} AND {SameKey}";
+        }
+
+        foreach (var action in actions.Where(action => action != RowAction.Delete))
+        {
+            yield return $"{Insert(rows)} WHERE s.action = {(int)action} {OnConflict(guarded: action == RowAction.Put)}";
+        }
+    }
+
+    /// <summary>Whether two different values of ours can be one value to the table.</summary>
+    private static bool MayCoincide(FittedColumn key) => key.Type.Kind switch
+    {
+        ValueKind.Text => key.Target is not { Type.Name: "text" or "varchar", LooseCollation: null },
+        var kind => kind is ValueKind.Decimal or ValueKind.Double or ValueKind.Json,
+    };
+
+    private static string List(IEnumerable<FittedColumn> columns, Func<FittedColumn, string> sql) => string.Join(", ", columns.Select(sql));
+
+    private static string Staged(FittedColumn column) => $"s.{Stage.Column(column.Place)}";
+
+    private static string Converted(FittedColumn column) => $"({column.Conversion.Of(Staged(column))})";
+
+    /// <summary>A stored version as a value that sorts as versions do. It is null if the column holds something else.</summary>
+    private static string Sortable(string row, FittedColumn column)
+    {
+        var (value, type) = ($"{row}.{column.Target.Sql}", column.Target.Type);
+        var text = $"btrim({value}::text, '\"')";
+        return column.Type.Kind switch
+        {
+            ValueKind.Date or ValueKind.Timestamp or ValueKind.TimestampTz => type.Name switch
+            {
+                "timestamptz" => $"{value} AT TIME ZONE 'UTC'",
+                "timestamp" or "date" => $"{value}::timestamp",
+                _ => $"CASE WHEN {text} ~ '^[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}' THEN pg_temp.utc({text}) END",
+            },
+            ValueKind.Int or ValueKind.BigInt or ValueKind.Decimal or ValueKind.Double when !type.IsNumber =>
+                $"CASE WHEN {text} ~ '^-?[0-9]+([.][0-9]+)?(e[-+]?[0-9]+)?$' THEN {text}::numeric END",
+            _ => type.IsText ? $"{value}::text COLLATE \"C\"" : value,
+        };
+    }
+
+    [GeneratedRegex(@"^\(?('([^']|'')*'|[0-9.]+|true|false|ARRAY\[\])\)?(::[\w ."",\[\]]+(\([0-9,]+\)[\w \[\]]*)?)*$")]
+    private static partial Regex Constant();
+
+    private string Insert(string rows) =>
+        $"INSERT INTO {Table} AS t ({List(fit.Columns, column => column.Target.Sql)}) OVERRIDING SYSTEM VALUE " +
+        $"SELECT {List(fit.Columns, Filled)} FROM {rows}";
+
+    /// <summary>The converted value, or what stands in for a null where the column has a default and allows none.</summary>
+    private string Filled(FittedColumn column)
+    {
+        if (column is not { IsKey: false, Target: { IsNotNull: true, Default: { } filler } target })
+        {
+            return Converted(column);
+        }
+
+        // A default of now() in the version would outrank the events that follow, so the row's own version stands in.
+        var choices = fit.Version.SkipWhile(version => version != column).Skip(1)
+            .Select(next => new Conversion(next.Type, target, mayRound: true).Of(Staged(next))).OfType<string>()
+            .Prepend(Converted(column));
+
+        // A default that differs each time is taken once, or writing a row again would change it.
+        if (fit.Key.Any() && !Constant().IsMatch(filler))
+        {
+            choices = choices.Append($"(SELECT t.{target.Sql}::{target.Unlimited} FROM {Table} t WHERE {SameKey})");
+        }
+
+        return $"coalesce({string.Join(", ", choices)}, ({filler})::{target.Unlimited})";
+    }
+
+    private string OnConflict(bool guarded)
+    {
+        var conflict = $"ON CONFLICT ({List(fit.Key, column => column.Target.Sql)})";
+        var changing = fit.Columns.Where(column => !column.IsKey && !column.Target.IsAlwaysIdentity).ToList();
+        if (changing.Count == 0)
+        {
+            return $"{conflict} DO NOTHING";
+        }
+
+        // Unlike IS DISTINCT FROM, this works for types without equality, and sees a change of case in citext.
+        var differs = $"record_image_ne({Row("t")}, {Row("excluded")})";
+        var guard = guarded && fit.Version.Count > 0 ? $"({Version("t")} IS NULL OR {Version("excluded")} >= {Version("t")}) AND " : "";
+        return $"{conflict} DO UPDATE SET {List(changing, column => $"{column.Target.Sql} = excluded.{column.Target.Sql}")} WHERE {guard}{differs}";
+
+        string Row(string row) => $"ROW({List(changing, column => $"{row}.{column.Target.Sql}")})";
+
+        string Version(string row) => $"coalesce({List(fit.Version, column => Sortable(row, column))})";
+    }
+}

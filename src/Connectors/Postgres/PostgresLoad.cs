@@ -1,0 +1,88 @@
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>A copy's load as one transaction, so readers see the old rows until it commits.</summary>
+internal sealed class PostgresLoad(Target target, Session session, MergeSql sql) : ILoad
+{
+    // For the steps whose work grows with the whole table.
+    private static readonly TimeSpan Patience = TimeSpan.FromHours(1);
+
+    public static async Task<ILoad> BeginAsync(Server server, Target target, CancellationToken cancel)
+    {
+        // The source sets the pace between calls.
+        var session = await server.OpenAsync($"SET idle_in_transaction_session_timeout = 0; {Stage.Definition(target.Route.Schema)}", cancel);
+        try
+        {
+            await target.CreateIfMissingAsync(session, cancel);
+            var table = (await target.FitAsync(session, cancel)).Table;
+            var replaces = target.Route.Mode == WriteMode.Replace;
+            await session.BeginAsync(cancel);
+
+            // Two replacements at once would each keep the other's rows.
+            await session.RunAsync($"LOCK TABLE {table} IN {(replaces ? "SHARE " : "")}ROW EXCLUSIVE MODE", cancel);
+            var sql = await target.FitAsync(session, cancel);
+
+            // TRUNCATE would block readers, and show an empty table to those with an older snapshot.
+            await session.RunAsync($"{(replaces ? $"DELETE FROM {table}; " : "")}SET CONSTRAINTS ALL IMMEDIATE", cancel, Patience);
+            return new PostgresLoad(target, session, sql);
+        }
+        catch
+        {
+            await session.DisposeAsync();
+            throw;
+        }
+    }
+
+    public async Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel)
+    {
+        try
+        {
+            return rows.Count == 0 ? [] : await MergeAsync(rows, cancel);
+        }
+        catch (Exception failure)
+        {
+            // PostgreSQL answers COMMIT in a failed transaction with a silent rollback, so leave nothing to commit on.
+            await session.DisposeAsync();
+            throw PostgresErrors.Explain(failure, target.Label);
+        }
+    }
+
+    public async Task CommitAsync(CancellationToken cancel)
+    {
+        try
+        {
+            await session.RunAsync("COMMIT", cancel, Patience);
+        }
+        catch (NpgsqlException failure)
+        {
+            throw PostgresErrors.Explain(failure, target.Label);
+        }
+    }
+
+    public ValueTask DisposeAsync() => session.DisposeAsync();
+
+    private async Task<List<RowFault>> MergeAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel)
+    {
+        var (columns, actions) = (target.Route.Schema.Count, Stage.Actions(rows));
+
+        // Outside any savepoint, every TRUNCATE but a transaction's first reuses the file and leaves the catalog alone.
+        await session.RunAsync($"TRUNCATE {Stage.Table}; SAVEPOINT call", cancel);
+        try
+        {
+            await Stage.FillAsync(session, columns, rows, cancel);
+            await session.ExecuteAsync([.. sql.Statements(Stage.Table, actions).Select(text => new Statement(text)), new("RELEASE call")], cancel);
+            return [];
+        }
+        catch (PostgresException failure) when (Refusals.BlamesRow(failure))
+        {
+            await session.RunAsync("ROLLBACK TO call; RELEASE call", cancel);
+            var faults = await Stage.FillAroundAsync(session, columns, rows, cancel);
+            faults.AddRange(await Refusals.MergeAroundAsync(session, [], sql, actions, cancel));
+            return [.. faults.OrderBy(fault => fault.Row)];
+        }
+    }
+}

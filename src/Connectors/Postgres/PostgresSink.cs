@@ -1,0 +1,118 @@
+using System.Runtime.CompilerServices;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+internal sealed class PostgresSink : ISink
+{
+    private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
+        "url",
+        "URL",
+        "The database, as `postgresql://user:password@host:5432/database?sslmode=require` or an Npgsql connection string.",
+        PostgresUrl.Parse) with { IsRequired = true, IsSecret = true };
+
+    private static readonly Option<TableName> TableOption = Option.Scalar(
+        "table",
+        "name",
+        "The table, as `table` or `schema.table`, each of at most 63 bytes. It is created if it is missing.",
+        TableName.Parse) with { IsRequired = true };
+
+    private static readonly Option<int> ConnectionsOption =
+        Option.Number("connections", 1, 64, "How many batches each node writes at once. It keeps one more connection for short questions.")
+        with { Default = "2" };
+
+    private readonly Server _server;
+    private readonly Target _target;
+    private readonly Fences _fences;
+    private readonly SessionPool _writers;
+
+    // Apart from the writers, so that the question before each batch never waits for a write.
+    private readonly SessionPool _control;
+
+    private PostgresSink(SinkContext route)
+    {
+        foreach (var column in route.Schema)
+        {
+            if (TableName.Flaw(column.Name) is { } flaw)
+            {
+                throw route.Settings.Place.Mistake($"The name of column `{column.Name}` {flaw}. Declare another, and read the field with `from`.");
+            }
+        }
+
+        var (url, table) = (route.Settings.Get(UrlOption), route.Settings.Get(TableOption));
+        Label = $"postgres table {table.Text} at {PostgresUrl.Describe(url)}";
+        Connections = route.Settings.Get(ConnectionsOption);
+        try
+        {
+            _server = new Server(url);
+        }
+        catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
+        {
+            throw route.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
+        }
+
+        _target = new Target(route, table, Label);
+        _fences = new Fences(_server, route, Label);
+        _writers = new SessionPool(_server, Connections, $"{Stage.Definition(route.Schema)}; {_fences.Badge}");
+        _control = new SessionPool(_server, 1, "");
+    }
+
+    public static SinkKind Kind { get; } = new(
+        "postgres",
+        "A PostgreSQL table, written by binary COPY and one merge a batch.",
+        [UrlOption, TableOption, ConnectionsOption],
+        route => new PostgresSink(route));
+
+    public string Label { get; }
+
+    public int Connections { get; }
+
+    public Task<string> CheckAsync(CancellationToken cancel) =>
+        ExplainAsync(_control.UseAsync(session => _target.CheckAsync(session, cancel), cancel));
+
+    public async Task<string> PrepareAsync(CancellationToken cancel) =>
+        (await ExplainAsync(_control.UseAsync(session => _target.PrepareAsync(session, cancel), cancel))).Stamp.Token;
+
+    public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
+        ExplainAsync(_writers.UseAsync(session => new BatchWriter(_target, _fences, session, batch, cancel).WriteAsync(), cancel));
+
+    public Task<ILoad> BeginLoadAsync(CancellationToken cancel) => ExplainAsync(PostgresLoad.BeginAsync(_server, _target, cancel));
+
+    public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
+    {
+        await using var rows = TableScan.ReadAsync(_server, _target, cancel).GetAsyncEnumerator(cancel);
+        while (await ExplainAsync(rows.MoveNextAsync().AsTask()))
+        {
+            yield return rows.Current;
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _writers.DisposeAsync();
+        await _control.DisposeAsync();
+        await _server.DisposeAsync();
+    }
+
+    private async Task<T> ExplainAsync<T>(Task<T> call)
+    {
+        try
+        {
+            return await call;
+        }
+        catch (Exception failure) when (PostgresErrors.Explain(failure, Label) is var explained && explained != failure)
+        {
+            if (explained is OutageException)
+            {
+                await _writers.CloseIdleAsync();
+                await _control.CloseIdleAsync();
+            }
+
+            throw explained;
+        }
+    }
+}

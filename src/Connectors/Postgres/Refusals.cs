@@ -1,0 +1,99 @@
+using System.Text.RegularExpressions;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>Lands the staged rows that the table takes, and names the others.</summary>
+internal static partial class Refusals
+{
+    // The SQLSTATEs that blame the server, the session, the statement, a privilege or a sequence that has run out.
+    // Every other blames the row: a trigger may raise a code of its own.
+    private const string NotTheRow = "^(0[38ABFLPZ]|2[04568BD]|3[4BDF]|4[02]|5[3578]|72|F0|HV|XX|2200H)";
+
+    // One row may need another of its batch to land first: through a foreign key, or by giving up a unique value.
+    private const string MayPassLater = "'23001', '23503', '23505', '23P01'";
+    private const int MaxPasses = 16;
+    private const int ChunkRows = 64;
+    private const int MaxReasonLength = 500;
+
+    public static bool BlamesRow(PostgresException failure) => !NotTheRowPattern().IsMatch(failure.SqlState);
+
+    /// <summary>The search runs inside the server, so a batch of nothing but bad rows costs one round trip too.</summary>
+    public static async Task<List<RowFault>> MergeAroundAsync(
+        Session session, IEnumerable<Statement> first, MergeSql sql, IReadOnlySet<RowAction> actions, CancellationToken cancel)
+    {
+        await session.ExecuteAsync([.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), new($"DO {PostgresNames.Literal(Search(sql, actions))}")], cancel);
+        return await session.QueryAsync(
+            new("SELECT * FROM unnest(current_setting('actoretl.refused')::int4[], current_setting('actoretl.reasons')::text[])"),
+            row => new RowFault(row.GetInt32(0), FaultKind.Refused, row.GetString(1)),
+            cancel);
+    }
+
+    private static string Search(MergeSql sql, IReadOnlySet<RowAction> actions) => $$"""
+        #variable_conflict use_column
+        <<actoretl>>
+        DECLARE
+            chunk {{Stage.Table}}[];
+            one {{Stage.Table}};
+            refused int4[] := '{}';
+            reasons text[] := '{}';
+            waiting int4[];
+            waiting_reasons text[];
+            retried int4[];
+            landed bool;
+            detail text;
+        BEGIN
+            FOR pass IN 1..{{MaxPasses}} LOOP
+                retried := waiting; waiting := '{}'; waiting_reasons := '{}'; landed := false;
+                FOR chunk IN
+                    SELECT array_agg(staged ORDER BY place)
+                    FROM (SELECT s AS staged, row_number() OVER (ORDER BY n) - 1 AS place FROM {{Stage.Table}} s
+                        WHERE retried IS NULL OR n IN (SELECT unnest(retried))) numbered
+                    GROUP BY place / {{ChunkRows}} ORDER BY place / {{ChunkRows}}
+                LOOP
+                    {{Attempt(sql.Statements("unnest(actoretl.chunk)", actions))}}
+                        FOREACH one IN ARRAY chunk LOOP
+                            {{Attempt(sql.Statements("(SELECT (actoretl.one).*)", actions))}}
+                                GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+                                detail := left(SQLERRM || CASE WHEN detail = '' OR SQLSTATE IN ('23502', '23514') THEN '' ELSE ': ' || detail END,
+                                    {{MaxReasonLength}});
+                                {{(actions.Contains(RowAction.Delete) ? SkipImpossibleKey(sql) : "")}}
+                                IF SQLSTATE IN ({{MayPassLater}}) THEN
+                                    waiting := waiting || one.n; waiting_reasons := array_append(waiting_reasons, detail);
+                                ELSE
+                                    refused := refused || one.n; reasons := array_append(reasons, detail);
+                                END IF;
+                            END;
+                        END LOOP;
+                    END;
+                END LOOP;
+                EXIT WHEN NOT landed OR waiting = '{}';
+            END LOOP;
+            PERFORM set_config('actoretl.refused', (refused || waiting)::text, true),
+                set_config('actoretl.reasons', (reasons || waiting_reasons)::text, true);
+        END
+        """;
+
+    /// <summary>A block that is left open in its handler, for what is to happen when a row is to blame.</summary>
+    private static string Attempt(IEnumerable<string> statements) => $"""
+        BEGIN
+            {string.Join(";\n", statements)};
+            landed := true;
+        EXCEPTION WHEN OTHERS OR assert_failure THEN
+            IF SQLSTATE ~ '{NotTheRow}' THEN RAISE; END IF;
+        """;
+
+    /// <summary>A key that the table could not hold is not in it, so its delete has nothing to do.</summary>
+    private static string SkipImpossibleKey(MergeSql sql) => sql.Key is "" ? "" : $"""
+        BEGIN
+            PERFORM {sql.Key} FROM (SELECT (actoretl.one).*) s WHERE s.action = {(int)RowAction.Delete};
+        EXCEPTION WHEN data_exception THEN
+            CONTINUE WHEN one.action = {(int)RowAction.Delete};
+        END;
+        """;
+
+    [GeneratedRegex(NotTheRow)]
+    private static partial Regex NotTheRowPattern();
+}

@@ -1,0 +1,58 @@
+using System.Threading.Channels;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>Up to <paramref name="size"/> connections, opened when first needed. One that meets a failure is never used again.</summary>
+internal sealed class SessionPool(Server server, int size, string setUp) : IAsyncDisposable
+{
+    // A null is the right to open a connection.
+    private readonly Channel<Session?> _free = Places(size);
+
+    public async Task<T> UseAsync<T>(Func<Session, Task<T>> work, CancellationToken cancel)
+    {
+        var session = await _free.Reader.ReadAsync(cancel);
+        try
+        {
+            session ??= await server.OpenAsync(setUp, cancel);
+            var result = await work(session);
+            await ReturnAsync(session);
+            return result;
+        }
+        catch
+        {
+            await CloseAsync(session);
+            await ReturnAsync(null);
+            throw;
+        }
+    }
+
+    /// <summary>After an outage the idle connections are likely dead too, and each would cost an attempt to find out.</summary>
+    public async Task CloseIdleAsync()
+    {
+        for (var left = _free.Reader.Count; left > 0 && _free.Reader.TryRead(out var session); left--)
+        {
+            await CloseAsync(session);
+            await ReturnAsync(null);
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        _free.Writer.TryComplete();
+        await CloseIdleAsync();
+    }
+
+    private static Channel<Session?> Places(int count)
+    {
+        var places = Channel.CreateBounded<Session?>(count);
+        while (places.Writer.TryWrite(null))
+        {
+        }
+
+        return places;
+    }
+
+    private static ValueTask CloseAsync(Session? session) => session?.DisposeAsync() ?? default;
+
+    private ValueTask ReturnAsync(Session? session) => _free.Writer.TryWrite(session) ? default : CloseAsync(session);
+}

@@ -1,0 +1,96 @@
+using System.Buffers.Binary;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Rows;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>
+/// A connection's temporary table: each row's place in its batch, its action, and its values in the route's own types. So
+/// it never depends on the target, and each commit empties it without touching the catalog.
+/// </summary>
+internal static class Stage
+{
+    public const string Table = "pg_temp.actoretl_stage";
+
+    private const int SendBytes = 64 << 10;
+
+    private static ReadOnlySpan<byte> Header => [0x50, 0x47, 0x43, 0x4F, 0x50, 0x59, 0x0A, 0xFF, 0x0D, 0x0A, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+
+    private static ReadOnlySpan<byte> Trailer => [0xFF, 0xFF];
+
+    public static string Column(int place) => $"c{place}";
+
+    public static string Definition(Schema schema)
+    {
+        var columns = schema.Select((column, place) => $"{Column(place)} {BaseType.NameOf(column.Type.Kind)}{(column.Type.IsArray ? "[]" : "")}");
+        return $"CREATE TABLE {Table} (n int4, action int4, {string.Join(", ", columns)}) ON COMMIT DELETE ROWS; {Conversion.Functions}";
+    }
+
+    public static HashSet<RowAction> Actions(IReadOnlyList<SinkRow> rows) => [.. rows.Select(row => row.Action)];
+
+    public static Task FillAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
+        CopyAsync(session, columns, rows, 0, rows.Count, cancel);
+
+    /// <summary>Stages what it can, and names the rest: text that the database's encoding lacks is refused this early.</summary>
+    public static async Task<List<RowFault>> FillAroundAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel)
+    {
+        // A server that has run out of transaction ids says so with a code that rows can cause too. Let it say so here.
+        await session.ExecuteAsync([new("SELECT txid_current()"), new("SAVEPOINT staging")], cancel);
+        var faults = new List<RowFault>();
+        for (var (start, size) = (0, rows.Count); start < rows.Count;)
+        {
+            size = Math.Min(size, rows.Count - start);
+            try
+            {
+                await CopyAsync(session, columns, rows, start, size, cancel);
+                await session.ExecuteAsync([new("RELEASE staging"), new("SAVEPOINT staging")], cancel);
+                (start, size) = (start + size, size * 2);
+            }
+            catch (PostgresException failure) when (Refusals.BlamesRow(failure))
+            {
+                await session.ExecuteAsync([new("ROLLBACK TO staging")], cancel);
+                if (size == 1)
+                {
+                    faults.Add(new RowFault(start++, FaultKind.Refused, failure.MessageText));
+                }
+
+                size = Math.Max(size / 2, 1);
+            }
+        }
+
+        await session.ExecuteAsync([new("RELEASE staging")], cancel);
+        return faults;
+    }
+
+    private static async Task CopyAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel)
+    {
+        using var buffer = new ByteBuffer(2 * SendBytes);
+        var copy = await session.Connection.BeginRawBinaryCopyAsync($"COPY {Table} FROM STDIN (FORMAT binary)", cancel);
+        buffer.Append(Header);
+        for (var place = start; place < start + count; place++)
+        {
+            Append(buffer, columns, place, rows[place]);
+            if (buffer.Length >= SendBytes)
+            {
+                await copy.WriteAsync(buffer.Memory, cancel);
+                buffer.Truncate(0);
+            }
+        }
+
+        buffer.Append(Trailer);
+        await copy.WriteAsync(buffer.Memory, cancel);
+
+        // Disposing completes the copy, so it must not happen after a failure. Closing the connection ends it then.
+        await copy.DisposeAsync();
+    }
+
+    private static void Append(ByteBuffer buffer, int columns, int place, SinkRow row)
+    {
+        BinaryPrimitives.WriteInt16BigEndian(buffer.Append(2), (short)(columns + 2));
+        var values = new RowWriter(buffer);
+        values.Int32(place);
+        values.Int32((int)row.Action);
+        buffer.Append(row.Values.Span);
+    }
+}

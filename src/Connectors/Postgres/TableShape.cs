@@ -1,0 +1,84 @@
+using ActorEtl.Shared.Postgres;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <summary>What the catalog says of an existing table.</summary>
+/// <param name="Sql">Its name with the schema, quoted as needed.</param>
+internal sealed record TableShape(string Sql, IReadOnlyList<TableColumn> Columns, IReadOnlyList<UniqueIndex> UniqueIndexes)
+{
+    /// <summary>False for a view, a foreign table and the like.</summary>
+    public bool IsTable { get; init; } = true;
+
+    public bool IsPartitioned { get; init; }
+
+    public bool IsUnlogged { get; init; }
+
+    public string User { get; init; } = "";
+
+    /// <summary>Those of SELECT, INSERT, UPDATE and DELETE that <see cref="User"/> lacks.</summary>
+    public IReadOnlyList<string> Denied { get; init; } = [];
+
+    /// <summary>The arguments, each on a line, and the source of every trigger that can change a row before it is stored.</summary>
+    public IReadOnlyList<string> RowTriggers { get; init; } = [];
+
+    /// <summary>Other tables whose rows a delete in this one would remove or change.</summary>
+    public IReadOnlyList<string> CascadesTo { get; init; } = [];
+}
+
+internal sealed record UniqueIndex(string Name, IReadOnlyList<string> Columns, bool IsDeferrable);
+
+/// <param name="Declared">The type as the table's definition spells it.</param>
+/// <param name="Type">What its values, or their elements, are under any domains.</param>
+internal sealed record TableColumn(string Name, string Declared, BaseType Type, bool IsArray)
+{
+    public bool IsNotNull { get; init; }
+
+    /// <summary>An SQL expression: its own default, its domain's, or the next value of its identity.</summary>
+    public string? Default { get; init; }
+
+    public bool IsGenerated { get; init; }
+
+    public bool IsAlwaysIdentity { get; init; }
+
+    /// <summary>Its collation, if that holds some different texts equal.</summary>
+    public string? LooseCollation { get; init; }
+
+    public string Sql => PostgresNames.Quote(Name);
+
+    /// <summary>The type to cast to. It has no length or scale, because a cast would cut a value to fit those.</summary>
+    public string Unlimited => Type.Sql + (IsArray ? "[]" : "");
+}
+
+/// <param name="Name">The catalog's name: int4, bpchar.</param>
+/// <param name="Sql">Its spelling without a length or scale.</param>
+/// <param name="Limited">Its spelling with them.</param>
+/// <param name="Modifier">The length, scale or precision as the catalog codes it; -1 for none.</param>
+/// <param name="Category">pg_type.typcategory.</param>
+internal sealed record BaseType(string Name, string Sql, string Limited, int Modifier, char Category)
+{
+    // In the order of ValueKind.
+    private static readonly string[] Names =
+        ["text", "bool", "int4", "int8", "float8", "numeric", "date", "time", "timestamp", "timestamptz", "uuid", "bytea", "json"];
+
+    public bool IsWhole => Name is "int2" or "int4" or "int8";
+
+    public bool IsFloat => Name is "float4" or "float8";
+
+    public bool IsNumber => IsWhole || IsFloat || Name is "numeric";
+
+    public bool IsMoment => Name is "date" or "timestamp" or "timestamptz";
+
+    public bool IsJson => Name is "json" or "jsonb";
+
+    public bool IsText => Category == 'S' || Name is "char";
+
+    /// <summary>The type whose binary form is how rows hold this kind.</summary>
+    public static string NameOf(ValueKind kind) => Names[(int)kind];
+
+    /// <summary>The type of a column that the sink creates.</summary>
+    public static string ToCreate(ColumnType type) =>
+        (type.Kind == ValueKind.Json ? "jsonb" : NameOf(type.Kind))
+        + (type.Precision > 0 ? $"({type.Precision},{type.Scale})" : "")
+        + (type.IsArray ? "[]" : "");
+}

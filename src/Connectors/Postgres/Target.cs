@@ -1,0 +1,172 @@
+using System.Collections.Concurrent;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using Microsoft.Extensions.Logging;
+using Npgsql;
+using static ActorEtl.Shared.Postgres.PostgresNames;
+
+namespace ActorEtl.Connectors.Postgres;
+
+/// <param name="Token">Which database, table and storage this is.</param>
+/// <param name="Definition">Changes with anything that a fit depends on.</param>
+internal sealed record Stamp(string Token, string Definition)
+{
+    public static Stamp Read(NpgsqlDataReader row) => new(row.GetString(0), row.GetString(1));
+}
+
+/// <summary>How to write to the table, for as long as it has this stamp.</summary>
+internal sealed record Plan(Stamp Stamp, MergeSql Sql)
+{
+    /// <summary>The epoch that has been claimed for each slice.</summary>
+    public ConcurrentDictionary<int, long> Claimed { get; } = [];
+}
+
+/// <summary>A route's table: finds it, creates it, and fits the route to it again whenever it changes.</summary>
+internal sealed partial class Target(SinkContext route, TableName name, string label)
+{
+    private volatile Plan? _plan;
+    private string _notes = "";
+
+    public SinkContext Route => route;
+
+    public TableName Name => name;
+
+    public string Label => label;
+
+    /// <summary>The latest plan, which may be out of date.</summary>
+    public Plan? Plan => _plan;
+
+    public Statement StampQuery { get; } = new($"""
+        SELECT concat_ws('/', f.installation, (SELECT oid FROM pg_database WHERE datname = current_database()), c.oid, {TableCatalog.Storage}),
+            concat(f.version, ' ', {TableCatalog.Definition})
+        FROM pg_class c LEFT JOIN actoretl.sink_format f ON true WHERE c.oid = {name.Lookup}
+        """);
+
+    public static bool IsMissing(PostgresException failure) =>
+        failure.SqlState is PostgresErrorCodes.UndefinedTable or PostgresErrorCodes.InvalidSchemaName;
+
+    public OutageException Unsettled() => new($"{label} keeps being dropped or altered.");
+
+    public async Task<Plan> PrepareAsync(Session session, CancellationToken cancel)
+    {
+        try
+        {
+            if (_plan is { } plan && plan.Stamp == await StampAsync(session, cancel))
+            {
+                return plan;
+            }
+        }
+        catch (PostgresException failure) when (IsMissing(failure))
+        {
+            // The bookkeeping was dropped, and is made again below.
+        }
+
+        return await RefitAsync(session, cancel);
+    }
+
+    public async Task<Plan> RefitAsync(Session session, CancellationToken cancel)
+    {
+        await Bookkeeping.EnsureAsync(session, label, cancel);
+        await CreateIfMissingAsync(session, cancel);
+        try
+        {
+            // The stamp is read first, so a change in between makes the plan look old, and never new.
+            var stamp = await StampAsync(session, cancel) ?? throw Unsettled();
+            var sql = await FitAsync(session, cancel);
+            if (route.Key.Count == 0)
+            {
+                await Ledger.FollowStorageAsync(session, sql.Table, cancel);
+            }
+
+            return _plan = new Plan(stamp, sql);
+        }
+        catch (PostgresException failure) when (IsMissing(failure))
+        {
+            throw Unsettled();
+        }
+    }
+
+    public async Task<MergeSql> FitAsync(Session session, CancellationToken cancel)
+    {
+        var fit = TableFit.ForWriting(route, await TableCatalog.DescribeAsync(session, name, cancel) ?? throw Unsettled(), label);
+        var notes = string.Join("; ", fit.Notes);
+        if (Interlocked.Exchange(ref _notes, notes) != notes && notes.Length > 0)
+        {
+            LogNotes(route.Log, label, notes);
+        }
+
+        return new MergeSql(fit);
+    }
+
+    public Task CreateIfMissingAsync(Session session, CancellationToken cancel) => Creation.EnsureAsync(
+        session,
+        () => session.ScalarAsync<bool>(new($"SELECT {name.Lookup} IS NOT NULL"), cancel),
+        async () =>
+        {
+            var schema = await HomeAsync(session, cancel);
+            var parts = route.Schema.Select(column => $"{Quote(column.Name)} {BaseType.ToCreate(column.Type)}").ToList();
+            if (route.Key.Count > 0)
+            {
+                parts.Add($"PRIMARY KEY ({string.Join(", ", route.Key.Select(place => Quote(route.Schema[place].Name)))})");
+            }
+
+            await Creation.InSchemaAsync(session, schema, $"CREATE TABLE {Quote(schema)}.{Quote(name.Table.Name)} ({string.Join(", ", parts)})", cancel);
+        },
+        cancel);
+
+    public async Task<string> CheckAsync(Session session, CancellationToken cancel)
+    {
+        if (await session.ScalarAsync<bool>(new("SELECT current_setting('transaction_read_only')::bool"), cancel))
+        {
+            throw new OutageException($"{label}: the server is read-only.");
+        }
+
+        await RequireAsync(session, "TEMPORARY", null, cancel);
+        var findings = new List<string>();
+        if (await TableCatalog.DescribeAsync(session, name, cancel) is { } table)
+        {
+            findings.AddRange(["the table fits", .. TableFit.ForWriting(route, table, label).Notes]);
+        }
+        else
+        {
+            await HomeAsync(session, cancel);
+            findings.Add("the table is missing and will be created");
+        }
+
+        return string.Join("; ", findings) + (await Bookkeeping.CheckAsync(session, label, cancel) is { } advice ? $". {advice}" : "");
+    }
+
+    private async Task<Stamp?> StampAsync(Session session, CancellationToken cancel) =>
+        (await session.QueryAsync(StampQuery, Stamp.Read, cancel, prepare: true)).FirstOrDefault();
+
+    /// <summary>The schema in which the table is to be created.</summary>
+    /// <exception cref="RunException">The user may not create it there.</exception>
+    private async Task<string> HomeAsync(Session session, CancellationToken cancel)
+    {
+        // For a user called actoretl, the search path starts with the bookkeeping's schema.
+        var choices = name.Schema?.Spellings.ToArray()
+            ?? [.. (await session.ScalarAsync<string[]>(new("SELECT current_schemas(false)::text[]"), cancel))
+                .OrderBy(schema => schema == Bookkeeping.Schema)];
+        var existing = await session.ScalarAsync<string[]>(
+            new("SELECT ARRAY(SELECT nspname::text FROM pg_namespace WHERE nspname = ANY ($1))", [choices]), cancel);
+        var found = choices.FirstOrDefault(existing.Contains);
+        var home = found ?? name.Schema?.Name
+            ?? throw new RunException($"{label}: the search path has no schema to create it in. Write `table` as schema.table.");
+        await RequireAsync(session, "CREATE", found, cancel);
+        return home;
+    }
+
+    /// <param name="schema">Null for the database.</param>
+    private async Task RequireAsync(Session session, string privilege, string? schema, CancellationToken cancel)
+    {
+        var (kind, subject) = schema is null ? ("DATABASE", session.Connection.Database) : ("SCHEMA", schema);
+        if (!await session.ScalarAsync<bool>(new($"SELECT has_{kind}_privilege($1, $2)", subject, privilege), cancel))
+        {
+            throw new RunException($"{label}: the user lacks a privilege. " +
+                $"Run: GRANT {privilege} ON {kind} {Quote(subject)} TO {Quote(session.Connection.UserName ?? "")};");
+        }
+    }
+
+    [LoggerMessage(LogLevel.Warning, "{Label}: {Notes}.")]
+    private static partial void LogNotes(ILogger log, string label, string notes);
+}
