@@ -18,7 +18,8 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
         END $$;
         CREATE FUNCTION pg_temp.parse(value text, sample anyelement) RETURNS anyelement LANGUAGE plpgsql AS $$
         BEGIN
-            RETURN value;
+            sample := value;
+            RETURN sample;
         EXCEPTION WHEN syntax_error OR internal_error THEN
             RAISE data_exception USING MESSAGE = SQLERRM;
         END $$;

@@ -13,6 +13,7 @@ internal static partial class Refusals
     private const string NotTheRow = "^(0[38ABFLPZ]|2[04568BD]|3[4BDF]|4[02]|5[3578]|72|F0|HV|XX|2200H)";
 
     // One row may need another of its batch to land first: through a foreign key, or by giving up a unique value.
+    // Such rows are tried again while others land, backwards every second time so that a chain unwinds in one pass.
     private const string MayPassLater = "'23001', '23503', '23505', '23P01'";
     private const int MaxPasses = 16;
     private const int ChunkRows = 64;
@@ -49,8 +50,8 @@ internal static partial class Refusals
                 retried := waiting; waiting := '{}'; waiting_reasons := '{}'; landed := false;
                 FOR chunk IN
                     SELECT array_agg(staged ORDER BY place)
-                    FROM (SELECT s AS staged, row_number() OVER (ORDER BY n) - 1 AS place FROM {{Stage.Table}} s
-                        WHERE retried IS NULL OR n IN (SELECT unnest(retried))) numbered
+                    FROM (SELECT s AS staged, row_number() OVER (ORDER BY CASE pass % 2 WHEN 1 THEN n ELSE -n END) - 1 AS place
+                        FROM {{Stage.Table}} s WHERE retried IS NULL OR n IN (SELECT unnest(retried))) numbered
                     GROUP BY place / {{ChunkRows}} ORDER BY place / {{ChunkRows}}
                 LOOP
                     {{Attempt(sql.Statements("unnest(actoretl.chunk)", actions))}}

@@ -67,8 +67,10 @@ internal static class PostgresUrl
 
     private static NpgsqlConnectionStringBuilder FromUrl(string rest)
     {
-        var slash = rest.IndexOf('/', StringComparison.Ordinal);
-        var at = rest.AsSpan(0, slash < 0 ? rest.Length : slash).LastIndexOf('@');
+        // A password may hold a bare @ or ?, and so may a parameter's value.
+        var authority = Cut(rest, '/').Before;
+        var (beforeQuery, afterQuery) = Cut(authority, '?');
+        var at = (LibpqParameters.Knows(Cut(afterQuery, '=').Before) ? beforeQuery : authority).LastIndexOf('@');
         var (user, password) = Cut(rest[..Math.Max(at, 0)], ':');
         var (address, query) = Cut(rest[(at + 1)..], '?');
         var (hosts, database) = Cut(address, '/');
