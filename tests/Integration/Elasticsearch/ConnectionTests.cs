@@ -79,7 +79,8 @@ public sealed class ConnectionTests
 
         foreach (var options in untrusted)
         {
-            Assert.Contains("`ca_file`", (await Assert.ThrowsAsync<RunException>(() => rig.Sink(options: options).SendAsync(Lead("2")))).Message);
+            var failure = await Assert.ThrowsAsync<RunException>(() => rig.Sink(options: options).SendAsync(Lead("2")));
+            Assert.Contains("`ca_file`", failure.Message);
         }
 
         Assert.Equal(["1"], rig.Ids);

@@ -44,8 +44,9 @@ public sealed class IndexTests
 
         await sink.LandAsync([.. rows.Select(row => new SinkRow(row))]);
 
-        Assert.NotEmpty(rows);
-        Assert.Equal(rows.Select(row => schema.Json(row)), await sink.ScanAsync(default).Select(row => schema.Json(row.Values)).ToListAsync());
+        var stored = await sink.ScanAsync(default).Select(row => schema.Json(row.Values)).ToListAsync();
+        Assert.NotEmpty(stored);
+        Assert.Equal(rows.Select(row => schema.Json(row)).Order(StringComparer.Ordinal), stored.Order(StringComparer.Ordinal));
     }
 
     [Fact]

@@ -29,7 +29,8 @@ internal sealed class Rig : IAsyncDisposable, ILogger
     public static async Task<Rig> StartAsync(StandInOptions? options = null)
     {
         var clock = new ManualClock();
-        return new Rig { Clock = clock, Server = await ElasticsearchStandIn.StartAsync((options ?? new()) with { Clock = clock }) };
+        var server = await ElasticsearchStandIn.StartAsync((options ?? new()) with { Clock = clock });
+        return new Rig { Clock = clock, Server = server };
     }
 
     public static SinkRow Lead(string id, string? name = null, long version = 0, RowAction action = RowAction.Put) =>

@@ -82,7 +82,8 @@ public sealed class VersionTests
         await rig.CallAsync("PUT /leads/_doc/typed", """{"name":"old"}""");
 
         await using var load = await sink.BeginLoadAsync(default);
-        Assert.Empty(await load.WriteAsync([Lead("streamed", "new"), Lead("deleted", "new"), Lead("typed", "new"), Lead("fresh", "new")], default));
+        string[] ids = ["streamed", "deleted", "typed", "fresh"];
+        Assert.Empty(await load.WriteAsync([.. ids.Select(id => Lead(id, "new"))], default));
         await load.CommitAsync(default);
 
         Assert.Equal(4, (int)(await rig.CallAsync("GET /leads/_count?q=name:new"))["count"]);

@@ -55,7 +55,7 @@ public sealed class ElasticsearchStandIn : IAsyncDisposable
 
     /// <summary>Each id with its source, refreshed or not. A missing index has none.</summary>
     public IReadOnlyDictionary<string, string> Documents(string index) =>
-        Locked(() => _cluster.Find(index)?.Documents.ToDictionary(document => document.Key, document => document.Value.Source) ?? []);
+        Locked(() => _cluster.Find(index)?.Documents.ToDictionary(entry => entry.Key, entry => entry.Value.Source) ?? []);
 
     /// <summary>Returns whether it was there.</summary>
     public bool DeleteIndex(string index) => Locked(() => _cluster.Indexes.Remove(index));

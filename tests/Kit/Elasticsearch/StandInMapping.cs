@@ -146,7 +146,8 @@ internal sealed class StandInMapping(string errorType, Func<int> fieldLimit)
         var field = parent["properties"]?[name]?.AsObject();
         if (field is null && dynamic == "strict")
         {
-            throw new StandInError(400, "strict_dynamic_mapping_exception", $"mapping set to strict, dynamic introduction of [{name}] is not allowed");
+            var reason = $"mapping set to strict, dynamic introduction of [{name}] is not allowed";
+            throw new StandInError(400, "strict_dynamic_mapping_exception", reason);
         }
 
         if (field is null && dynamic == "true" && (field = StandInValues.Guess(value)) is not null)

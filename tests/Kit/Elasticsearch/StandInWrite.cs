@@ -71,7 +71,9 @@ internal sealed record StandInWrite(
 
             var source = action == "delete" ? null
                 : lines.TryDequeue(out var next) ? next : throw StandInError.Invalid("source is missing");
-            writes.Add(Read(action, head["_index"]?.ToString() ?? index, head["_id"]?.ToString(), source, name => head[name]?.ToString()));
+            writes.Add(Read(action, Parameter("_index") ?? index, Parameter("_id"), source, Parameter));
+
+            string? Parameter(string name) => head[name]?.ToString();
         }
 
         return writes.Count > 0 ? writes : throw StandInError.Invalid("no requests added");

@@ -32,7 +32,9 @@ public sealed class MappingFitTests
     [InlineData("text[]", "nested", "misfit")]
     public void A_field_takes_all_some_or_none_of_a_columns_values(string column, string field, string expected)
     {
-        var fit = MappingFit.Of(JsonSerializer.SerializeToElement(new { properties = new { a = new { type = field } } }), Setup.Schema($"a {column}"));
+        var mapping = JsonSerializer.SerializeToElement(new { properties = new { a = new { type = field } } });
+
+        var fit = MappingFit.Of(mapping, Setup.Schema($"a {column}"));
 
         Assert.Equal(expected, fit.Misfits.Count > 0 ? "misfit" : fit.Narrow.Count > 0 ? "narrow" : "fits");
     }
