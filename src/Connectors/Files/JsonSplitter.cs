@@ -23,6 +23,7 @@ internal sealed class JsonSplitter(string path, TextWindow text)
 {
     private const int HeadBytes = 1 << 20;
     private const int KeptBytes = 4 << 10;
+    private const int GlanceBytes = 100;
 
     private static readonly SearchValues<byte> Whitespace = SearchValues.Create(JsonSyntax.Whitespace);
     private static readonly SearchValues<byte> LineEnds = SearchValues.Create("\r\n"u8);
@@ -108,14 +109,15 @@ internal sealed class JsonSplitter(string path, TextWindow text)
         }
 
         var value = Measure();
-        if (_layout == Layout.Document || (value.IsSpread && (_layout == Layout.Unknown || value.State == ValueState.Whole)))
+        if (_layout == Layout.Unknown)
         {
-            _layout = _layout == Layout.Unknown ? Layout.Document : _layout;
-            return ReadValue(value);
+            var isDocument = value.IsSpread && (value.State == ValueState.Whole || !JsonSniffer.IsLines(text.Peek(HeadBytes)));
+            _layout = isDocument ? Layout.Document : Layout.Lines;
         }
 
-        _layout = Layout.Lines;
-        return value.State == ValueState.Whole && IsFollowedByRecord(value.End) ? ReadValue(value) : ReadLine();
+        return _layout == Layout.Document || (value.State == ValueState.Whole && IsFollowedByRecord(value.End))
+            ? ReadValue(value)
+            : ReadLine();
     }
 
     /// <summary>
@@ -126,14 +128,21 @@ internal sealed class JsonSplitter(string path, TextWindow text)
     {
         var bytes = text.Bytes;
         var line = bytes[..Math.Max(bytes.IndexOfAny(LineEnds), 0)];
-        var isPlain = line is [.., (byte)'}'] && bytes[line.Length..].TrimStart(JsonSyntax.Whitespace) is [(byte)'{', ..]
-            && line.IndexOf("}{"u8) < 0 && line.IndexOf("} {"u8) < 0;
-        return isPlain ? line.Length : 0;
+        for (var end = 0; line[end..].IndexOf((byte)'}') is >= 0 and var brace;)
+        {
+            end += brace + 1;
+            if (bytes[end..].TrimStart(JsonSyntax.Whitespace) is [(byte)'{' or 0xEF, ..])
+            {
+                return end == line.Length ? end : 0;
+            }
+        }
+
+        return 0;
     }
 
     /// <summary>Whether a line's value has nothing after it but the next record.</summary>
     private bool IsFollowedByRecord(int end) =>
-        text.Peek(end + KeptBytes)[end..].TrimStart(" \t"u8) is [] or [(byte)'\r' or (byte)'\n' or (byte)'{' or 0xEF, ..];
+        text.Peek(end + GlanceBytes)[end..].TrimStart(" \t"u8) is [] or [(byte)'\r' or (byte)'\n' or (byte)'{' or 0xEF, ..];
 
     private ValueExtent Measure()
     {
@@ -202,7 +211,7 @@ internal sealed class JsonSplitter(string path, TextWindow text)
 
     private RunException Damage(int at)
     {
-        var rest = text.Peek(at + 100)[at..];
+        var rest = text.Peek(at + GlanceBytes)[at..];
         var cause = rest.IsEmpty ? "it ends too early" : $"`{Causes.Show(rest, 20)}` is not expected here";
         return new RunException($"{path}:{text.LineAt(at)}: The JSON is damaged: {cause}.");
     }

@@ -23,6 +23,8 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
     private int? _offset;
     private bool _isCut, _saysUtc, _namesZone, _hasHalfOfDay;
 
+    private readonly bool HasDate => _year != Unset && _month != Unset && _day != Unset;
+
     /// <summary>Returns the cause of a fault, or null.</summary>
     public static string? Parse(ReadOnlySpan<byte> text, out Moment moment)
     {
@@ -156,8 +158,8 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
             var isKnown = !word.IsEmpty ? ReadWord(word) : _text.Next switch
             {
                 >= '0' and <= '9' => ReadNumber(_text.TakeDigits()),
-                '-' or '/' when _hour == Unset => _text.Take(_text.Next),
-                '+' or '-' => ReadOffset(),
+                '-' or '/' when _hour == Unset && !HasDate => _text.Take(_text.Next),
+                '+' or '-' => _hour != Unset && ReadOffset(),
                 '(' => ReadZoneName((byte)')'),
                 '[' => ReadZoneName((byte)']'),
                 _ => false,
@@ -196,9 +198,15 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
             return JsonNumber.TryParse(_text.TakeBytes(_text.Rest.Length), out _);
         }
 
-        var isUtc = Is(word, "Z") || Is(word, "UTC") || Is(word, "GMT") || Is(word, "UT");
+        if (Is(word, "Z"))
+        {
+            return (_offset ??= 0) == 0;
+        }
+
+        // An offset may follow these, as in GMT-0300.
+        var isUtc = Is(word, "UTC") || Is(word, "GMT") || Is(word, "UT");
         (_saysUtc, _namesZone) = (_saysUtc || isUtc, _namesZone || !isUtc);
-        return isUtc || word.Length is >= 3 and <= 5;
+        return isUtc || (word.Length is >= 3 and <= 5 && char.IsAsciiLetterUpper((char)word[0]));
     }
 
     private bool ReadNumber(ReadOnlySpan<byte> digits) => digits.Length switch
@@ -276,7 +284,7 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
         var dateCause = Moment.FromDate(_year, _month, _day, out var midnight);
         var clockCause = Moment.FromClock(Math.Max(_hour, 0), _minute, _second, _microsecond, out var time);
         moment = new Moment(midnight + time, offset, _isCut);
-        return _year == Unset || _month == Unset || _day == Unset ? NotAMoment
+        return !HasDate ? NotAMoment
             : _namesZone && offset is null ? "names a zone without its offset, which would be a guess; send one such as -03:00"
             : dateCause ?? clockCause;
     }

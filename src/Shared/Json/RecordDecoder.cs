@@ -70,17 +70,16 @@ internal sealed class RecordDecoder
 
     private Decoded Decode(int route, in Fields fields, ByteBuffer rows)
     {
-        var start = rows.Length;
+        var (plan, start, isCut) = (_routes[route], rows.Length, false);
         RecordVersion version = default;
-        var cutFraction = false;
         _values.BeginRecord();
-        if ((WriteRow(_routes[route], fields, rows) ?? ReadVersion(_routes[route], fields, rows, ref version, ref cutFraction)) is { } fault)
+        if ((WriteRow(plan, fields, rows) ?? ReadVersion(plan, fields, rows, ref version, ref isCut)) is { } fault)
         {
             rows.Truncate(start);
             return new Decoded(route, Fault: fault);
         }
 
-        return new Decoded(route, version, RemovedNul: _values.RemovedNul, CutFraction: cutFraction || _values.CutFraction);
+        return new Decoded(route, version, RemovedNul: _values.RemovedNul, CutFraction: isCut || _values.CutFraction);
     }
 
     private string? WriteRow(RoutePlan route, in Fields fields, ByteBuffer rows)
@@ -122,7 +121,7 @@ internal sealed class RecordDecoder
         return $"{Name(column)} is {role}, but is {(value.IsNull ? "missing or null" : $"empty: {value.ToString()}")}.";
     }
 
-    private string? ReadVersion(RoutePlan route, in Fields fields, ByteBuffer rows, ref RecordVersion version, ref bool cutFraction)
+    private string? ReadVersion(RoutePlan route, in Fields fields, ByteBuffer rows, ref RecordVersion version, ref bool isCut)
     {
         var end = rows.Length;
         foreach (var (plan, column) in route.Versions)
@@ -130,18 +129,20 @@ internal sealed class RecordDecoder
             // A field that is not stored is typed behind the row, and cut off again.
             var sent = fields.First(plan.Fields);
             var cause = column < 0 ? _values.Write(sent, plan, rows) : null;
-            var value = cause is null ? new RowReader(rows.Span[(column < 0 ? end : _starts[column])..]).Next() : default;
-            var isAbsent = cause is null && value.Bytes.IsEmpty;
-            if (!isAbsent)
+            if (cause is null)
             {
-                cause ??= route.Scale.Map(value, plan.Type, sent, out version, ref cutFraction);
+                var value = new RowReader(rows.Span[(column < 0 ? end : _starts[column])..]).Next();
+                if (value.Bytes.IsEmpty)
+                {
+                    rows.Truncate(end);
+                    continue;
+                }
+
+                cause = route.Scale.Map(value, plan, sent, out version, ref isCut);
             }
 
             rows.Truncate(end);
-            if (!isAbsent)
-            {
-                return cause is null ? null : $"The version {Name(plan)}: {sent.ToString()} {cause}.";
-            }
+            return cause is null ? null : $"The version {Name(plan)}: {sent.ToString()} {cause}.";
         }
 
         return route.Versions.Length == 0 ? null : NoVersion(route);
@@ -156,10 +157,10 @@ internal sealed class RecordDecoder
         var isJsonKey = route.SingleKey?.Type is { Kind: ValueKind.Json, IsArray: false };
         if (route.SingleKey is null || text.TrimStart(JsonSyntax.Whitespace) is [(byte)'{', ..])
         {
-            var cause = ScanKey(route, text, out var fields);
+            var cause = _scanner.Scan(text, out var fields);
             if (cause is null && (!isJsonKey || HasKeyField(route, fields)))
             {
-                return WriteKeyRow(route, fields, default, rows);
+                return WriteKeyObject(route, fields, rows);
             }
 
             if (route.SingleKey is null)
@@ -193,11 +194,16 @@ internal sealed class RecordDecoder
     }
 
     /// <summary>Kafka Connect may wrap a key as {"schema": ..., "payload": key}.</summary>
-    private string? ScanKey(RoutePlan route, ReadOnlySpan<byte> text, out Fields fields) =>
-        _scanner.Scan(text, out fields)
-        ?? (!HasKeyField(route, fields) && fields[_payloadField] is { Type: JsonTokenType.StartObject } payload
-            ? _scanner.Scan(payload.Bytes, out fields)
-            : null);
+    private string? WriteKeyObject(RoutePlan route, Fields fields, ByteBuffer rows)
+    {
+        var payload = HasKeyField(route, fields) ? default : fields[_payloadField];
+        if (payload.Type == JsonTokenType.StartObject && _scanner.Scan(payload.Bytes, out var inner) is null)
+        {
+            return WriteKeyRow(route, inner, default, rows);
+        }
+
+        return WriteKeyRow(route, payload.IsNull || route.SingleKey is null ? fields : default, payload, rows);
+    }
 
     /// <param name="single">The value of a single key, where there are no <paramref name="fields"/>.</param>
     private string? WriteKeyRow(RoutePlan route, in Fields fields, JsonToken single, ByteBuffer rows)

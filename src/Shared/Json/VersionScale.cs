@@ -1,3 +1,4 @@
+using System.Buffers.Text;
 using System.Text;
 using ActorEtl.Shared.Rows;
 
@@ -15,9 +16,9 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
     private readonly bool _isAllTimes = types.All(type => type.Kind == ValueKind.Time);
     private readonly int _scale = types.Select(type => type.Scale).DefaultIfEmpty().Max();
 
-    /// <param name="sent">The value as it was sent, for a type that says nothing of how to order it.</param>
-    public string? Map(Value value, ColumnType type, JsonToken sent, out RecordVersion version, ref bool cutFraction)
+    public string? Map(Value value, ColumnPlan column, JsonToken sent, out RecordVersion version, ref bool cutFraction)
     {
+        var type = column.Type;
         version = default;
         switch (type.Kind)
         {
@@ -39,8 +40,10 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
             case ValueKind.Int or ValueKind.BigInt:
                 return MapInteger(type.Kind == ValueKind.Int ? value.Int32 : value.Int64, out version);
             case ValueKind.Decimal:
-                // A bare number spares the text that would have to be made from the row.
-                var digits = sent.IsString ? Encoding.ASCII.GetBytes(value.Decimal) : sent.Bytes;
+                // Digits that were taken as they were sent spare making a text from the row.
+                var digits = sent.IsEscaped || column.Clean != Cleaning.None
+                    ? Encoding.ASCII.GetBytes(value.Decimal)
+                    : sent.Bytes.Trim(JsonSyntax.Whitespace);
                 return type.Precision > 0 ? MapNumber(digits, out version) : MapUndeclared(digits, out version, ref cutFraction);
             default:
                 return MapUndeclared(value.Bytes.Trim(JsonSyntax.Whitespace), out version, ref cutFraction);
@@ -78,7 +81,7 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
         }
 
         Span<byte> digits = stackalloc byte[20];
-        System.Buffers.Text.Utf8Formatter.TryFormat(value, digits, out var length);
+        Utf8Formatter.TryFormat(value, digits, out var length);
         return MapNumber(digits[..length], out version);
     }
 
@@ -87,7 +90,9 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
         var isNumber = JsonNumber.TryParse(text, out var number);
         if (_hasDouble)
         {
-            var fits = Scalars.ParseDouble(text, out var real) is null && number.Magnitude - number.LastPower <= Scalars.ExactDoubleDigits;
+            var fits = Scalars.ParseDouble(text, out var real) is null
+                && (number.Magnitude - number.LastPower <= Scalars.ExactDoubleDigits
+                    || (number.NeededScale == 0 && Math.Abs(real) < 1L << 53));
             version = OfDouble(real);
             return fits ? null : "has too many digits to compare with the double in `version`";
         }
