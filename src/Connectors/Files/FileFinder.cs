@@ -12,7 +12,8 @@ internal static class FileFinder
     private const string AnyFolders = "**";
 
     // A folder that cannot be read is an error, not a gap.
-    private static readonly EnumerationOptions Listing = new() { IgnoreInaccessible = false, AttributesToSkip = FileAttributes.Hidden };
+    private static readonly EnumerationOptions Listing =
+        new() { IgnoreInaccessible = false, AttributesToSkip = FileAttributes.Hidden };
 
     /// <summary>The file, all files under the folder, or the matches of the glob, in the ordinal order of their paths.</summary>
     /// <exception cref="RunException">There is none, or a folder cannot be read.</exception>
@@ -21,15 +22,19 @@ internal static class FileFinder
         try
         {
             var root = Path.GetPathRoot(pattern) ?? "";
-            var parts = pattern[root.Length..].Split(['/', Path.DirectorySeparatorChar]).Where(part => part is not ("" or ".")).ToArray();
+            var parts = pattern[root.Length..].Split(['/', Path.DirectorySeparatorChar])
+                .Where(part => part is not ("" or ".")).ToArray();
             var whole = root + string.Join('/', parts);
-            var matches = File.Exists(pattern) ? [whole] : Directory.Exists(pattern) ? Match(whole, [AnyFolders]) : Match(root, parts);
+            var matches = File.Exists(pattern) ? [whole]
+                : Directory.Exists(pattern) ? Match(whole, [AnyFolders])
+                : Match(root, parts);
             var paths = matches.Distinct().Take(Limits.Partitions + 1).Order(StringComparer.Ordinal).ToList();
             return paths.Count switch
             {
                 0 => throw new RunException(
                     $"No file matches {pattern}{(root == "" ? $" in {Environment.CurrentDirectory}" : "")}."),
-                > Limits.Partitions => throw new RunException($"More than {Limits.Partitions} files match {pattern}. Narrow the path."),
+                > Limits.Partitions => throw new RunException(
+                    $"More than {Limits.Partitions} files match {pattern}. Narrow the path."),
                 _ => [.. paths.Select(Describe)],
             };
         }
@@ -63,11 +68,13 @@ internal static class FileFinder
         return Match(path, rest is [] ? ["*"] : rest).Concat(folders.SelectMany(folder => Match(Join(path, folder.Name), parts)));
     }
 
-    private static IEnumerable<FileSystemInfo> List(string path) => new DirectoryInfo(path == "" ? "." : path) is { Exists: true } folder
-        ? folder.EnumerateFileSystemInfos("*", Listing).Where(entry => entry.Name is not (['.', ..] or ['~', '$', ..]))
-        : [];
+    private static IEnumerable<FileSystemInfo> List(string path) =>
+        new DirectoryInfo(path == "" ? "." : path) is { Exists: true } folder
+            ? folder.EnumerateFileSystemInfos("*", Listing).Where(entry => entry.Name is not (['.', ..] or ['~', '$', ..]))
+            : [];
 
-    private static string Join(string path, string name) => path == "" || Path.EndsInDirectorySeparator(path) ? path + name : $"{path}/{name}";
+    private static string Join(string path, string name) =>
+        path == "" || Path.EndsInDirectorySeparator(path) ? path + name : $"{path}/{name}";
 
     private static FoundFile Describe(string path)
     {

@@ -11,11 +11,10 @@ namespace ActorEtl.Connectors.Files;
 /// <summary>Local files, each a partition. Every run reads all of them again, so it keeps no checkpoints.</summary>
 internal sealed partial class FilesSource(string path, ILogger log) : IRecordSource
 {
-    private static readonly Option<string> PathOption = Option.Text(
-        "path",
-        "A file, a folder with all that is under it, or a glob with `*`, `?` and `**`. Hidden files and `~$` lock files are skipped.")
-        with
-    { IsRequired = true };
+    private const string PathDoc =
+        "A file, a folder with all that is under it, or a glob with `*`, `?` and `**`. Hidden and `~$` files are skipped.";
+
+    private static readonly Option<string> PathOption = Option.Text("path", PathDoc) with { IsRequired = true };
 
     public static SourceKind Kind { get; } = new(
         "files",
@@ -27,18 +26,18 @@ internal sealed partial class FilesSource(string path, ILogger log) : IRecordSou
 
     public async Task<string> CheckAsync(CancellationToken cancel)
     {
-        var files = FileFinder.Find(path);
+        var files = Find();
         using var batches = new FileBatches(files, new Incarnation(0, StateOf(files)));
         using var first = await batches.ReadAsync(cancel);
-        return string.Create(
-            CultureInfo.InvariantCulture, $"{files.Count:N0} {(files.Count == 1 ? "file" : "files")}, {files.Sum(file => file.Bytes):N0} bytes");
+        var (noun, bytes) = (files.Count == 1 ? "file" : "files", files.Sum(file => file.Bytes));
+        return string.Create(CultureInfo.InvariantCulture, $"{files.Count:N0} {noun}, {bytes:N0} bytes");
     }
 
-    public IRecordReader Open(ReadContext context) => new Reader(path, context.Progress, log);
+    public IRecordReader Open(ReadContext context) => new Reader(this, context.Progress);
 
     public async IAsyncEnumerable<RecordBatch> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {
-        var files = FileFinder.Find(path);
+        var files = Find();
         using var batches = new FileBatches(files, new Incarnation(0, StateOf(files)));
         while (await batches.ReadAsync(cancel) is { } batch)
         {
@@ -46,12 +45,23 @@ internal sealed partial class FilesSource(string path, ILogger log) : IRecordSou
         }
     }
 
+    private IReadOnlyList<FoundFile> Find()
+    {
+        var files = FileFinder.Find(path);
+        if (files.All(file => file.Bytes == 0))
+        {
+            LogEmpty(log, path);
+        }
+
+        return files;
+    }
+
     private static string StateOf(IReadOnlyList<FoundFile> files)
     {
         var hash = new XxHash128();
         foreach (var file in files)
         {
-            hash.Append(Encoding.UTF8.GetBytes(FormattableString.Invariant($"{file.Path}\0{file.Bytes}\0{file.Modified.Ticks}\0")));
+            hash.Append(Encoding.UTF8.GetBytes($"{file.Path}\0{file.Bytes}\0{file.Modified.Ticks}\0"));
         }
 
         return Convert.ToHexStringLower(hash.GetCurrentHash());
@@ -60,7 +70,7 @@ internal sealed partial class FilesSource(string path, ILogger log) : IRecordSou
     [LoggerMessage(LogLevel.Warning, "{Path} gives no records: it is empty, or is a pipe or a device, which are not read.")]
     private static partial void LogEmpty(ILogger log, string path);
 
-    private sealed class Reader(string path, IProgressStore progress, ILogger log) : IRecordReader
+    private sealed class Reader(FilesSource source, IProgressStore progress) : IRecordReader
     {
         private FileBatches? _batches;
 
@@ -70,12 +80,7 @@ internal sealed partial class FilesSource(string path, ILogger log) : IRecordSou
         {
             if (_batches is null)
             {
-                var files = FileFinder.Find(path);
-                if (files is [{ Bytes: 0 } only])
-                {
-                    LogEmpty(log, only.Path);
-                }
-
+                var files = source.Find();
                 _batches = new FileBatches(files, await progress.EnterAsync(StateOf(files), cancel));
             }
 

@@ -13,7 +13,8 @@ internal static class JsonSniffer
     /// <summary>Whether a text that starts with a bracket is an array, rather than JSON Lines with a bad first line.</summary>
     public static bool IsArray(ReadOnlySpan<byte> head)
     {
-        var opensArray = TakeLine(ref head) is [.., (byte)'[' or (byte)'{' or (byte)'}' or (byte)','] or [(byte)'[', (byte)'{', ..];
+        var opensArray = TakeLine(ref head)
+            is [.., (byte)'[' or (byte)'{' or (byte)'}' or (byte)','] or [(byte)'[', (byte)'{', ..];
 
         // An array's last element may also be alone on the second line, but two have a comma between them.
         return !IsRecord(TakeLine(ref head))

@@ -72,6 +72,8 @@ internal sealed class JsonSplitter(string path, TextWindow text)
                 case (Position.AfterElement, ','):
                     Pass(Position.AfterComma);
                     break;
+                case (Position.AfterComma, ']'):
+                    throw new RunException($"{path}:{text.Line}: The JSON is damaged: the array has a trailing comma.");
                 case (Position.AfterElement, _):
                     throw Damage(0);
                 default:

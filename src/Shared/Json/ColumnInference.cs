@@ -47,7 +47,8 @@ internal sealed class ColumnInference
     {
         if (_names.Count > Limits.Columns)
         {
-            throw new RunException($"The records have more than {Limits.Columns} different fields. Declare the `columns` to keep.");
+            throw new RunException(
+                $"The records have more than {Limits.Columns} different fields. Declare the `columns` to keep.");
         }
 
         var names = Enumerable.Range(0, _names.Count).Select(field => _names[field]).ToList();

@@ -137,7 +137,8 @@ internal static class JsonCanon
     {
         public ReadOnlySpan<byte> Key => Target.Span.Slice(Start + 1, KeyLength);
 
-        public int CompareTo(Member other) => Key.SequenceCompareTo(other.Key) is not 0 and var order ? order : Start - other.Start;
+        public int CompareTo(Member other) =>
+            Key.SequenceCompareTo(other.Key) is not 0 and var order ? order : Start - other.Start;
     }
 }
 

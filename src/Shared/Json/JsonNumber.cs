@@ -51,7 +51,8 @@ internal readonly ref struct JsonNumber
 
     /// <summary>Whether PostgreSQL can hold a number that a JSON reader has accepted.</summary>
     public static bool FitsNumeric(ReadOnlySpan<byte> text) =>
-        (text.Length <= MaxScale && !text.ContainsAny((byte)'e', (byte)'E')) || (TryParse(text, out var number) && number.IsWithinNumeric);
+        (text.Length <= MaxScale && !text.ContainsAny((byte)'e', (byte)'E'))
+        || (TryParse(text, out var number) && number.IsWithinNumeric);
 
     /// <summary>Reads JSON's numbers, and what people put in quotes: <c>+5</c>, <c>007</c>, <c>.5</c>, <c>5.</c></summary>
     public static bool TryParse(ReadOnlySpan<byte> text, out JsonNumber number)
@@ -80,7 +81,8 @@ internal readonly ref struct JsonNumber
     public int Digit(int power)
     {
         var at = power - _exponent;
-        return at >= 0 ? (at < _whole.Length ? _whole[^(at + 1)] - '0' : 0) : (-at <= _fraction.Length ? _fraction[-at - 1] - '0' : 0);
+        return at >= 0 ? (at < _whole.Length ? _whole[^(at + 1)] - '0' : 0)
+            : (-at <= _fraction.Length ? _fraction[-at - 1] - '0' : 0);
     }
 
     /// <summary>The number times ten to the <paramref name="shift"/>, cut toward zero. False if that does not fit.</summary>
@@ -104,7 +106,8 @@ internal readonly ref struct JsonNumber
 
     public bool IsEqualTo(in JsonNumber other)
     {
-        var equal = (IsZero, IsNegative, Magnitude, LastPower) == (other.IsZero, other.IsNegative, other.Magnitude, other.LastPower);
+        var equal = IsZero == other.IsZero
+            && (IsNegative, Magnitude, LastPower) == (other.IsNegative, other.Magnitude, other.LastPower);
         for (var power = LastPower; equal && power < Magnitude; power++)
         {
             equal = Digit(power) == other.Digit(power);

@@ -54,8 +54,11 @@ internal static class JsonSyntax
             _ when error is UnstorableJsonException => error.Message,
             _ when IsTooDeep(error) => Causes.TooDeep,
             var rest when StartsWithNonFinite(rest) =>
-                $"is not JSON: it has a bare {(rest[0] == 'N' ? "NaN" : "Infinity")} at byte {at + 1}; send null, or the word in quotes",
+                $"is not JSON: it has a bare {(rest[0] == 'N' ? "NaN" : "Infinity")} at byte {at + 1}; "
+                + "send null, or the word in quotes",
             var rest when rest.Trim(Whitespace) is [] or [(byte)','] => "is not JSON: it ends too early",
+            [(byte)']' or (byte)'}', ..] when json[..at].TrimEnd(Whitespace) is [.., (byte)','] =>
+                $"is not JSON: it has a trailing comma before byte {at + 1}",
             var rest => $"is not JSON: `{Causes.Show(rest, 20)}` is not expected at byte {at + 1}",
         };
     }

@@ -23,7 +23,8 @@ internal readonly ref struct JsonToken(JsonTokenType type, ReadOnlySpan<byte> by
     public static JsonToken OfText(ReadOnlySpan<byte> text) => new(JsonTokenType.String, text);
 
     /// <summary>The value that a reader of <paramref name="json"/> stands on. The reader moves to its end.</summary>
-    public static JsonToken Read(scoped ref Utf8JsonReader reader, ReadOnlySpan<byte> json) => TokenPlace.Read(ref reader).In(json);
+    public static JsonToken Read(scoped ref Utf8JsonReader reader, ReadOnlySpan<byte> json) =>
+        TokenPlace.Read(ref reader).In(json);
 
     /// <summary>A string's text without NUL, or any other value as it was sent. Returns the cause of a fault, or null.</summary>
     public string? GetText(Scratch scratch, out ReadOnlySpan<byte> text, scoped ref bool removedNul)
@@ -67,7 +68,8 @@ internal readonly record struct TokenPlace(int Start, int Length, JsonTokenType 
             return new TokenPlace(start, (int)reader.BytesConsumed - start, type, false);
         }
 
-        return new TokenPlace(type == JsonTokenType.String ? start + 1 : start, reader.ValueSpan.Length, type, reader.ValueIsEscaped);
+        var quote = type == JsonTokenType.String ? 1 : 0;
+        return new TokenPlace(start + quote, reader.ValueSpan.Length, type, reader.ValueIsEscaped);
     }
 
     public JsonToken In(ReadOnlySpan<byte> json) => new(Type, json.Slice(Start, Length), IsEscaped);

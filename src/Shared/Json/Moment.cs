@@ -14,7 +14,8 @@ internal readonly record struct Moment(long Wall, int? OffsetSeconds, bool IsCut
     private const int EpochDayNumber = 730_119;
     private const string UnitIsAGuess = "could be an epoch in more than one unit, or no epoch at all; send ISO 8601 text";
 
-    private static readonly long First = Moments.ToMicroseconds(DateTime.MinValue), Last = Moments.ToMicroseconds(DateTime.MaxValue);
+    private static readonly long First = Moments.ToMicroseconds(DateTime.MinValue);
+    private static readonly long Last = Moments.ToMicroseconds(DateTime.MaxValue);
 
     /// <summary>A time without a zone is taken as UTC, never as the host's.</summary>
     public long Utc => Wall - ((OffsetSeconds ?? 0) * MicrosecondsPerSecond);
@@ -97,8 +98,9 @@ internal readonly record struct Moment(long Wall, int? OffsetSeconds, bool IsCut
         }
 
         number.TryShift(12 - number.Magnitude, out var digits);
-        return digits is >= 253_402_128_000 and <= 253_402_387_200
-            || (number.Magnitude == 12 && digits / 100_000_000 is >= 1900 and < 2100 && digits / 100 % 100 < 24 && digits % 100 < 60
-                && FromDate((int)(digits / 100_000_000), (int)(digits / 1_000_000 % 100), (int)(digits / 10_000 % 100), out _) is null);
+        var (year, month, day) = ((int)(digits / 100_000_000), (int)(digits / 1_000_000 % 100), (int)(digits / 10_000 % 100));
+        var isCalendarStamp = number.Magnitude == 12 && year is >= 1900 and < 2100 && FromDate(year, month, day, out _) is null
+            && digits / 100 % 100 < 24 && digits % 100 < 60;
+        return isCalendarStamp || digits is >= 253_402_128_000 and <= 253_402_387_200;
     }
 }

@@ -14,7 +14,10 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
     private const int MaxOffsetHours = 18;
 
     private static readonly string[] Months =
-        ["January", "February", "March", "April", "May", "June", "July", "August", "September", "October", "November", "December"];
+    [
+        "January", "February", "March", "April", "May", "June",
+        "July", "August", "September", "October", "November", "December",
+    ];
 
     private static readonly string[] Weekdays = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
@@ -118,14 +121,15 @@ internal ref struct MomentText(ReadOnlySpan<byte> text)
         {
             (_year, _month, _day) = (Cursor.ValueOf(first[..4]), Pair(first, 4), Pair(first, 6));
         }
-        else if (!first.IsEmpty && separator is '-' or '/' or '.' && ahead.Take(separator) && ahead.TakeDigits() is { Length: 1 or 2 } month)
+        else if (!first.IsEmpty && separator is '-' or '/' or '.' && ahead.Take(separator)
+            && ahead.TakeDigits() is { Length: 1 or 2 } month)
         {
             var day = ahead.Take(separator) ? ahead.TakeDigits() : [];
             if (first.Length != 4 || day.Length is not (1 or 2))
             {
                 return day.IsEmpty || first.Length is 3 or 4 ? NotAMoment
                     : first.Length > 4 ? Causes.OutsideYears
-                    : "does not start with a year of four digits, so the order of its parts would be a guess; send it as 2024-01-31";
+                    : "does not start with a four-digit year, so its order would be a guess; send it as 2024-01-31";
             }
 
             (_year, _month, _day) = (Cursor.ValueOf(first), Cursor.ValueOf(month), Cursor.ValueOf(day));

@@ -47,7 +47,7 @@ internal sealed class RecordDecoder
         return new Decoded(-1);
     }
 
-    /// <summary>Appends a row that has only its key, in the bytes that a record with this key gets. Returns the fault, or null.</summary>
+    /// <summary>Appends a row that has only its key, in the bytes that Decode gives it. Returns the fault, or null.</summary>
     /// <param name="recordKey">The key's text, bare or as a JSON string, or a JSON object with the key's fields.</param>
     public string? DecodeKey(int route, ReadOnlySpan<byte> recordKey, ByteBuffer rows)
     {

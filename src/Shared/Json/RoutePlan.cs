@@ -14,19 +14,23 @@ internal sealed class RoutePlan
         Columns = [.. route.Schema.Select(column => new ColumnPlan(column, FieldsOf(column), route.Key.Contains(column.Name)))];
 
         // A key that a command printed has the columns' names; one from a producer has the fields'.
-        KeyColumns = [.. Columns.Select(plan => plan.IsKey ? plan with { Fields = [.. plan.Fields, names.Add(plan.Column.Name)] } : null)];
+        KeyColumns = [.. Columns.Select(plan =>
+            plan.IsKey ? plan with { Fields = [.. plan.Fields, names.Add(plan.Column.Name)] } : null)];
         SingleKey = route.Key.Count == 1 ? KeyColumns[route.KeyColumns()[0]] : null;
         HasKey = route.Key.Count > 0;
 
         Versions = [.. route.Version.Select(field => route.Schema.IndexOf(field.Name) is >= 0 and var index
             ? (Columns[index], index)
-            : (new ColumnPlan(new Column(field.Name, field.Type ?? new ColumnType(ValueKind.Text)), [names.Add(field.Name)]), -1))];
+            : (Unstored(field), -1))];
         Scale = new VersionScale([.. Versions.Select(version => version.Plan.Type)]);
 
         _conditions = [.. route.When.Select(condition => (
             names.Add(condition.Field),
             condition.Values.OfType<string>().Select(Encoding.UTF8.GetBytes).ToArray(),
             condition.Values.Contains(null)))];
+
+        ColumnPlan Unstored(VersionField field) =>
+            new(new Column(field.Name, field.Type ?? new ColumnType(ValueKind.Text)), [names.Add(field.Name)]);
 
         int[] FieldsOf(Column column) => column.From.Count == 0 ? [names.Add(column.Name)] : [.. column.From.Select(names.Add)];
     }

@@ -69,7 +69,8 @@ internal sealed class ValueWriter
             case ValueKind.Json:
                 return value.IsString ? WriteJsonString(value, rows) : WriteCanonical(value.Bytes, rows);
             case ValueKind.Date or ValueKind.Timestamp or ValueKind.TimestampTz when value.Type == JsonTokenType.StartArray:
-                return Moment.FromParts(value.Bytes, out var moment) ?? WriteMoment(moment, column.Type.Kind, new RowWriter(rows));
+                return Moment.FromParts(value.Bytes, out var moment)
+                    ?? WriteMoment(moment, column.Type.Kind, new RowWriter(rows));
             case var _ when value.IsNested:
                 return "is not a single value";
             case ValueKind.Bytes or ValueKind.Uuid when !value.IsString:
@@ -83,7 +84,9 @@ internal sealed class ValueWriter
         }
 
         text = text is [> (byte)' ', .., > (byte)' '] ? text : text.Trim(JsonSyntax.Whitespace);
-        return text.IsEmpty && column.Type.Kind != ValueKind.Bytes ? WriteNull(rows) : WriteScalar(text, column, new RowWriter(rows));
+        return text.IsEmpty && column.Type.Kind != ValueKind.Bytes
+            ? WriteNull(rows)
+            : WriteScalar(text, column, new RowWriter(rows));
     }
 
     private string? WriteScalar(ReadOnlySpan<byte> text, ColumnPlan column, RowWriter row)
@@ -117,7 +120,8 @@ internal sealed class ValueWriter
                 row.Raw(bytes);
                 return cause;
             case ValueKind.Decimal:
-                return Scalars.ParseDecimal(text, column.Type, column.IsKey, _digits, out var digits) ?? WriteDecimal(digits, row);
+                return Scalars.ParseDecimal(text, column.Type, column.IsKey, _digits, out var digits)
+                    ?? WriteDecimal(digits, row);
             case ValueKind.Time:
                 return MomentText.ParseTime(text, out var time) ?? WriteMoment(time, ValueKind.Time, row);
             case ValueKind.Date when text.Length is 8 or 10 && MomentText.Parse(text, out var day) is null:
@@ -267,7 +271,9 @@ internal sealed class ValueWriter
         string? cause = null;
         for (var number = 1; cause is null && !elements.AtEnd; number++)
         {
-            cause = elements.TryNext(out var element) ? WriteMember(element, number, column, rows) : NotAnArray + " of one dimension";
+            cause = elements.TryNext(out var element)
+                ? WriteMember(element, number, column, rows)
+                : NotAnArray + " of one dimension";
         }
 
         return cause;

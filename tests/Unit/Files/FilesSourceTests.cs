@@ -65,7 +65,8 @@ public sealed class FilesSourceTests : IDisposable
         var path = _folder.Write("a.jsonl", string.Concat(Enumerable.Repeat("{}\n", Limits.BatchRecords + 1)));
         var progress = new Progress();
 
-        Assert.Equal([(1, Limits.BatchRecords, new(0, 0, 100, 1)), (1, 1, new RecordPlace(0, 20_000, 100, 20_001))], await RunAsync());
+        Assert.Equal([(1, Limits.BatchRecords, new(0, 0, 100, 1)), (1, 1, new RecordPlace(0, 20_000, 100, 20_001))],
+            await RunAsync());
         Assert.Equal([1, 1], (await RunAsync()).Select(batch => batch.Number));
         File.SetLastWriteTimeUtc(path, DateTime.UnixEpoch);
         Assert.Equal([2, 2], (await RunAsync()).Select(batch => batch.Number));

@@ -20,7 +20,8 @@ public sealed class JsonFileTests : IDisposable
     [InlineData("{'a':1}\n\n  \n{'a':2}", "1 {'a':1}|4 {'a':2}")]
     [InlineData("{'a':1}\r\n{'a':2}\r{'a':3}\r\n", "1 {'a':1}|2 {'a':2}|3 {'a':3}")]
     [InlineData("\uFEFF{'a':1}\n\uFEFF{'a':2}\uFEFF{'a':3}", "1 {'a':1}|2 {'a':2}|2 {'a':3}")]
-    [InlineData("{'a':1}\n{'a':2}{'a':3}\t{'a':4}\n{'a':5}  {'a':6}\n{}", "1 {'a':1}|2 {'a':2}|2 {'a':3}|2 {'a':4}|3 {'a':5}|3 {'a':6}|4 {}")]
+    [InlineData("{'a':1}\n{'a':2}{'a':3}\t{'a':4}\n{'a':5}  {'a':6}\n{}",
+        "1 {'a':1}|2 {'a':2}|2 {'a':3}|2 {'a':4}|3 {'a':5}|3 {'a':6}|4 {}")]
     [InlineData("[{'a':'],'},\n 2,null,'x']", "1 {'a':'],'}|2 2|2 null|2 'x'")]
     [InlineData("[{'a':1}]\n[{'a':2}]\n", "1 {'a':1}|2 {'a':2}")]
     [InlineData("[{'a':NaN,'b':'\\'}'},{'a':1}]", "1 {'a':NaN,'b':'\\'}'}|1 {'a':1}")]
@@ -40,7 +41,8 @@ public sealed class JsonFileTests : IDisposable
     {
         var records = await ReadAsync(text);
 
-        Assert.Equal(expected.Replace('\'', '"'), string.Join('|', records.Select(record => $"{record.Place.Line} {record.Text}")));
+        Assert.Equal(expected.Replace('\'', '"'),
+            string.Join('|', records.Select(record => $"{record.Place.Line} {record.Text}")));
     }
 
     [Theory]
@@ -49,7 +51,7 @@ public sealed class JsonFileTests : IDisposable
     [InlineData("[\r{'a':1},\r{'a':2,\r'b':oops}]", 4, "`oops}]` is not expected")]
     [InlineData("[{'a':1},\n{'a':", 2, "ends too early")]
     [InlineData("[{'a':1}", 1, "ends too early")]
-    [InlineData("[{'a':1},]", 1, "`]` is not expected")]
+    [InlineData("[{'a':1},]", 1, "trailing comma")]
     [InlineData("[{'a':NaN,'b':'x\n'}]", 1, "damaged")]
     [InlineData("[{'a':1}]\nThe end", 2, "`The end` is not expected")]
     [InlineData("{\n 'a': 1\n 'b': 2\n}", 3, "is not expected")]
@@ -96,7 +98,8 @@ public sealed class JsonFileTests : IDisposable
     {
         var records = await ReadAsync([.. "\uFEFF{\"a\":\"\ud800\"}\n{}".SelectMany(BitConverter.GetBytes)]);
 
-        Assert.Equal([true, false], records.Select(record => Decoding.Route("a text").Decode(record.Text).Result.Fault is not null));
+        Assert.Equal([true, false],
+            records.Select(record => Decoding.Route("a text").Decode(record.Text).Result.Fault is not null));
     }
 
     [Fact]
@@ -106,20 +109,21 @@ public sealed class JsonFileTests : IDisposable
         for (var seed = 0; seed < 120; seed++)
         {
             var random = new Random(seed);
-            var (isArray, encoding, newline) = (random.Next(2) == 0, encodings[random.Next(4)], random.GetItems(["\n", "\r\n", "\r"], 1)[0]);
+            var (isArray, encoding) = (random.Next(2) == 0, encodings[random.Next(4)]);
+            var newline = random.GetItems(["\n", "\r\n", "\r"], 1)[0];
             var options = new JsonSerializerOptions { WriteIndented = random.Next(2) == 0 };
-            var sent = Enumerable.Range(0, random.Next(1, 1500)).Select(id => JsonSerializer
-                .Serialize(new { id, note = new string(random.GetItems<char>("{}[],x#", random.Next(300))), more = new { on = true } }, options)
-                .Replace("#", "é😀").ReplaceLineEndings(newline)).ToList();
+            var sent = Enumerable.Range(0, random.Next(1, 1500))
+                .Select(id => new { id, note = new string(random.GetItems<char>("{}[],x#", id % 300)), more = new { on = true } })
+                .Select(record => JsonSerializer.Serialize(record, options).Replace("#", "é😀").ReplaceLineEndings(newline))
+                .ToList();
             var text = isArray ? $"[{string.Join("," + newline, sent)}]" : string.Join(newline, sent);
             var bytes = encoding.GetBytes((encoding == Encoding.UTF32 || random.Next(2) == 0 ? "\uFEFF" : "") + text);
 
             var records = await ReadAsync(random.Next(3) == 0 ? Gzip(bytes) : bytes);
 
             var lines = sent[0].Split(newline).Length;
-            Assert.True(
-                sent.Select((record, i) => (record, 1L + (i * lines))).SequenceEqual(records.Select(record => (record.Text, record.Place.Line))),
-                $"Seed {seed}");
+            var expected = sent.Select((record, i) => (record, 1L + (i * lines)));
+            Assert.True(expected.SequenceEqual(records.Select(record => (record.Text, record.Place.Line))), $"Seed {seed}");
         }
     }
 
@@ -135,12 +139,15 @@ public sealed class JsonFileTests : IDisposable
             var line = Encoding.Latin1.GetString(mutated[..(seed % 3 == 0 ? random.Next(mutated.Length) : mutated.Length)]);
             string[] parts = [.. lines[..broken], line, .. lines[(broken + 1)..]];
 
-            var inArray = await Record.ExceptionAsync(() => ReadAsync(Encoding.Latin1.GetBytes($"[{string.Join(",\n", parts)}]")));
+            var inArray = await Record.ExceptionAsync(
+                () => ReadAsync(Encoding.Latin1.GetBytes($"[{string.Join(",\n", parts)}]")));
             List<ReadRecord> records = [];
-            var inLines = await Record.ExceptionAsync(async () => records = await ReadAsync(Encoding.Latin1.GetBytes(string.Join('\n', parts))));
+            var inLines = await Record.ExceptionAsync(
+                async () => records = await ReadAsync(Encoding.Latin1.GetBytes(string.Join('\n', parts))));
 
             Assert.True(inArray is null or RunException, $"Seed {seed}: {line} {inArray}");
-            Assert.True(!parts.Except([line]).Except(records.Select(record => record.Text)).Any(), $"Seed {seed}: {line} {inLines}");
+            Assert.True(!parts.Except([line]).Except(records.Select(record => record.Text)).Any(),
+                $"Seed {seed}: {line} {inLines}");
         }
     }
 

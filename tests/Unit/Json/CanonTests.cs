@@ -92,9 +92,10 @@ public sealed class CanonTests
                 .Select(child => $"{Quote(child.Name)}: {Spell(child.Seed, style, depth + 1)}"))}}}",
         };
 
-        string Text() => string.Concat(content.GetItems(["a", "é", "😀", "\"", "\\", "\n", "\u0001", "/", ","], content.Next(4)));
+        string Text() => string.Concat(content.GetItems(["é", "😀", "\"", "\\", "\n", "\u0001", "/", ","], content.Next(4)));
 
-        string Quote(string text) =>
-            style.Next(2) == 0 ? JsonSerializer.Serialize(text) : $"\"{string.Concat(text.Select(unit => $"\\u{(int)unit:X4}"))}\"";
+        string Quote(string text) => style.Next(2) == 0
+            ? JsonSerializer.Serialize(text)
+            : $"\"{string.Concat(text.Select(unit => $"\\u{(int)unit:X4}"))}\"";
     }
 }

@@ -22,8 +22,8 @@ public sealed class DecoderPropertyTests
             var digits = new string(random.GetItems<char>("0001259", random.Next(1, 24)));
             var (point, exponent, sign) = (random.Next(digits.Length + 1), random.Next(-12, 12), random.Next(2) == 0 ? "-" : "");
             var sent = $"{sign}{digits[..point]}.{digits[point..]}e{exponent}";
-            var scaled = BigInteger.DivRem(
-                BigInteger.Parse(sign + digits) * BigInteger.Pow(10, 40 + exponent + 4 - (digits.Length - point)), BigInteger.Pow(10, 40));
+            var power = 40 + exponent + 4 - (digits.Length - point);
+            var scaled = BigInteger.DivRem(BigInteger.Parse(sign + digits) * BigInteger.Pow(10, power), BigInteger.Pow(10, 40));
             var fits = scaled.Remainder.IsZero && BigInteger.Abs(scaled.Quotient) < BigInteger.Pow(10, 20);
 
             var (result, row) = route.Decode($$"""{"v":"{{sent}}"}""");
@@ -38,8 +38,8 @@ public sealed class DecoderPropertyTests
     {
         string[] formats =
         [
-            "o", "yyyy-MM-dd HH:mm:ss.FFFFFFzzz", "yyyyMMdd'T'HHmmss.ffffffzzz", "ddd MMM dd yyyy HH:mm:ss.ffffff 'GMT'zzz '(Zone)'",
-            "MMMM d, yyyy h:mm:ss.ffffff tt zzz", "ddd MMM d HH:mm:ss.ffffff zzz yyyy",
+            "o", "yyyy-MM-dd HH:mm:ss.FFFFFFzzz", "yyyyMMdd'T'HHmmss.ffffffzzz", "MMMM d, yyyy h:mm:ss.ffffff tt zzz",
+            "ddd MMM dd yyyy HH:mm:ss.ffffff 'GMT'zzz '(Zone)'", "ddd MMM d HH:mm:ss.ffffff zzz yyyy",
         ];
         var route = Decoding.Route("v timestamptz");
         for (var seed = 0; seed < 5000; seed++)
@@ -62,13 +62,14 @@ public sealed class DecoderPropertyTests
     {
         (string Type, string Value)[] samples =
         [
-            ("text", "\"a\\u00e9\\ud83d\\ude00\\n\""), ("int", "\"-80.0e1\""), ("bigint", "9007199254740993"), ("bool", "\"true\""),
+            ("text", "\"a\\u00e9\\ud83d\\ude00\\n\""), ("int", "\"-80.0e1\""), ("bigint", "9007199254740993"),
             ("double", "9007199254740992"), ("decimal(12,2)", "12.5e1"), ("decimal", "\"-0.0150\""), ("date", "20240131"),
             ("time", "\"10:30:00.25 PM\""), ("timestamp", "[2024,1,31,10,30,0,1]"), ("timestamptz", "1706697000.5"),
             ("timestamptz", "\"9999-12-31T18:30:00.123-05:29\""), ("timestamptz", "\"Wed Jan 31 2024 07:30:00 GMT-0300 (BRT)\""),
             ("uuid", "\"a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11\""), ("bytes", "\"+/8=\""), ("bytes", "\"\\\\xfbff\""),
             ("json", """{"b":[1e5,{"c":"\t"}],"a":null}"""), ("json", JsonSerializer.Serialize("""{"b":[1],"a":"x"}""")),
             ("text[]", "\"{a,\\\"b\\\\\\\"\\\",NULL}\""), ("date[]", """["2024-01-31",null]"""), ("int[]", "\"[1,2]\""),
+            ("bool", "\"true\""),
         ];
         var outcomes = new HashSet<(int, bool)>();
         for (var seed = 0; seed < 40_000; seed++)

@@ -48,7 +48,8 @@ public sealed class InferenceTests
     {
         var schema = Infer("""{"":1,"unnamed":2}""");
 
-        Assert.Equal("""{"unnamed_1":1,"unnamed":2}""", Kit.TestRows.Json(schema, Decoding.Route([.. schema]).Row("""{"":1,"unnamed":2}""")));
+        Assert.Equal("""{"unnamed_1":1,"unnamed":2}""",
+            Kit.TestRows.Json(schema, Decoding.Route([.. schema]).Row("""{"":1,"unnamed":2}""")));
     }
 
     [Fact]

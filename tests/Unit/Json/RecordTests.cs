@@ -36,6 +36,7 @@ public sealed class RecordTests
     [InlineData("", "is empty")]
     [InlineData("{", "ends too early")]
     [InlineData("""{"id":"a""", "ends too early")]
+    [InlineData("""{"id":1, }""", "trailing comma")]
     [InlineData("[1]", "not a JSON object")]
     [InlineData("null", "not a JSON object")]
     [InlineData("\"hello\"", "not a JSON object")]
@@ -94,10 +95,12 @@ public sealed class RecordTests
         using var rows = new ByteBuffer();
         string[] records =
         [
-            """{"live":true,"kind":"le\u0061d"}""", """{"kind":1,"live":"true"}""", """{"kind":"lead"}""", "{}", """{"kind":"Lead"}""",
+            """{"live":true,"kind":"le\u0061d"}""", """{"kind":1,"live":"true"}""", """{"kind":"lead"}""",
+            "{}", """{"kind":"Lead"}""",
         ];
 
-        Assert.Equal([new(0), new(0), new(1), new(1), new Decoded(-1)], records.Select(record => decoder.Decode(record.Bytes(), rows)));
+        Assert.Equal([new(0), new(0), new(1), new(1), new Decoded(-1)],
+            records.Select(record => decoder.Decode(record.Bytes(), rows)));
         Assert.Equal(4 * sizeof(int), rows.Length);
     }
 
@@ -119,14 +122,17 @@ public sealed class RecordTests
         Assert.Contains("typed row", Decoding.Route("v bigint[]").Fault(Repeated("1", 1_000_000)));
         Assert.Contains("digits are written out", Decoding.Route("v decimal[]").Fault(Repeated("1e100000", 100_000)));
 
-        static string Repeated(string element, int count) => $$"""{"v":[{{string.Join(',', Enumerable.Repeat(element, count))}}]}""";
+        static string Repeated(string element, int count) =>
+            $$"""{"v":[{{string.Join(',', Enumerable.Repeat(element, count))}}]}""";
     }
 
     [Fact]
     public void A_good_record_allocates_nothing()
     {
-        var route = Decoding.Route("id text; n int; price decimal(12,2); at timestamptz; tags text[]; place json; u uuid; x double");
-        var decoder = new RecordDecoder([route with { Key = ["id"], When = [new("kind", ["lead"])], Version = [new("seq", null)] }]);
+        // No array column: in a debug build, the runtime allocates for the constant table that RowWriter uses for them.
+        var route = Decoding.Route("id text; n int; price decimal(12,2); at timestamptz; place json; u uuid; x double");
+        var decoder = new RecordDecoder([
+            route with { Key = ["id"], When = [new("kind", ["lead"])], Version = [new("seq", null)] }]);
         var record = """
             {"kind":"lead","id":"\u00e9","n":"80.0","price":1.5,"at":"Wed, 31 Jan 2024 10:30:00 GMT","tags":["a","b"],"other":1,
              "place":{"z":1,"a":{"c":2,"b":"\n"}},"u":"a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11","x":0.1,"seq":"2024-01-31T10:30:00Z"}

@@ -63,7 +63,8 @@ public sealed class ValueTests
     [InlineData("json", "null", null)]
     [InlineData("text[]", """["a", 1, null, {"k": true}]""", """["a","1",null,"{\"k\":true}"]""")]
     [InlineData("text[]", "\"[\\\"a\\\", \\\"b\\\\n\\\"]\"", """["a","b\n"]""")]
-    [InlineData("text[]", "\"{a, b c ,\\\"d,\\\\\\\"e\\\",NULL,\\\"NULL\\\",\\\"\\\"}\"", """["a","b c","d,\"e",null,"NULL",""]""")]
+    [InlineData("text[]", "\"{a, b c ,\\\"d,\\\\\\\"e\\\",NULL,\\\"NULL\\\",\\\"\\\"}\"",
+        """["a","b c","d,\"e",null,"NULL",""]""")]
     [InlineData("text[]", "\"{}\"", "[]")]
     [InlineData("text[]", "\"\"", null)]
     [InlineData("int[]", "\"{1,2}\"", "[1,2]")]
@@ -124,7 +125,8 @@ public sealed class ValueTests
     [InlineData("int", "\"n/a\"", null)]
     [InlineData("text[]", """["1-2", null]""", """["12",null]""")]
     public void Clean_digits_keeps_only_digits(string type, string sent, string? expected) =>
-        Assert.Equal(expected, Decoding.Typed(new Column("v", ColumnType.TryParse(type).Value) { Clean = Cleaning.Digits }, sent));
+        Assert.Equal(expected,
+            Decoding.Typed(new Column("v", ColumnType.TryParse(type).Value) { Clean = Cleaning.Digits }, sent));
 
     [Theory]
     [InlineData("\"Instalação\"", "instalacao")]

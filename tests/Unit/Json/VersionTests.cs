@@ -24,7 +24,8 @@ public sealed class VersionTests
     public void A_version_is_the_same_whether_or_not_it_is_stored(string? type, string sent, long value, bool isMoment)
     {
         var record = $$"""{"id":1,"a":{{sent}}}""";
-        var (unstored, stored) = (Versioned(type), Decoding.Route($"id int; a {type ?? "text"}") with { Version = Versioned(type).Version });
+        var unstored = Versioned(type);
+        var stored = Decoding.Route($"id int; a {type ?? "text"}") with { Version = unstored.Version };
 
         Assert.Equal(new Decoded(0, new RecordVersion(value, isMoment)), unstored.Decode(record).Result);
         Assert.Equal(new Decoded(0, new RecordVersion(value, isMoment)), stored.Decode(record).Result);
