@@ -1,0 +1,88 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using Confluent.Kafka;
+
+namespace ActorEtl.Connectors.Kafka;
+
+/// <summary>Reads all that a topic holds, outside any group.</summary>
+internal static class KafkaScan
+{
+    private static readonly TimeSpan Silence = 3 * KafkaClients.Patience;
+
+    public static async IAsyncEnumerable<RecordBatch> ReadAsync(
+        KafkaClients clients, string group, [EnumeratorCancellation] CancellationToken cancel)
+    {
+        var (facts, ranges) = await SurveyAsync(clients, cancel);
+        var unread = ranges
+            .Select((range, partition) => new PartitionCursor(partition, range.Oldest, range.End, clockFloor: 0))
+            .Where(cursor => !cursor.IsDone)
+            .ToDictionary(cursor => cursor.Partition);
+        using var batches = new BatchBuilder(facts.Name, group, new Incarnation(0, IncarnationIds.Of(facts)));
+        using var consumer = clients.Scanner(group, batches);
+        consumer.Assign(unread.Values.Select(cursor => new TopicPartitionOffset(facts.Name, cursor.Partition, cursor.Next)));
+        while (unread.Count > 0)
+        {
+            await Task.Factory.StartNew(Fill, cancel, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+            if (!batches.IsEmpty)
+            {
+                var batch = batches.Seal();
+                batch.Checkpoints = [];
+                yield return batch;
+            }
+        }
+
+        void Fill()
+        {
+            while (unread.Count > 0 && !batches.IsFull)
+            {
+                var result = Next(clients, consumer, cancel);
+                if (unread.TryGetValue(result.Partition, out var cursor))
+                {
+                    batches.Add(cursor, result);
+                    if (cursor.IsDone)
+                    {
+                        unread.Remove(cursor.Partition);
+                        consumer.Pause([new TopicPartition(facts.Name, cursor.Partition)]);
+                    }
+                }
+            }
+        }
+    }
+
+    private static async Task<(TopicFacts, OffsetRange[])> SurveyAsync(KafkaClients clients, CancellationToken cancel)
+    {
+        using var topic = new KafkaTopic(clients);
+        var facts = await topic.RequireAsync(cancel);
+        return (facts, await topic.RangesAsync(facts, cancel));
+    }
+
+    private static ConsumeResult<Ignore, bool> Next(KafkaClients clients, IConsumer<Ignore, bool> consumer, CancellationToken cancel)
+    {
+        for (var began = Stopwatch.GetTimestamp(); ;)
+        {
+            cancel.ThrowIfCancellationRequested();
+            try
+            {
+                if (consumer.Consume(50) is { } result)
+                {
+                    return result;
+                }
+            }
+            catch (ConsumeException failure) when (failure.Error.Code == ErrorCode.GroupAuthorizationFailed)
+            {
+                // librdkafka looks for the group's coordinator, which a scan does not need.
+            }
+            catch (ConsumeException failure)
+            {
+                throw clients.Explain(failure.Error);
+            }
+
+            if (Stopwatch.GetElapsedTime(began) > Silence)
+            {
+                throw new OutageException($"{clients.Label} has sent nothing for {Silence.TotalSeconds} seconds.");
+            }
+        }
+    }
+}

@@ -1,0 +1,120 @@
+using System.Diagnostics;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Connectors.Kafka;
+
+/// <summary>Asks about the topic for the poll thread, and tells the user what the reader is waiting for.</summary>
+internal sealed class TopicWatch(KafkaClients clients, ReadContext context, CancellationToken stop) : IDisposable
+{
+    public static readonly TimeSpan AnswerTime = TimeSpan.FromSeconds(3);
+
+    private static readonly TimeSpan RetryPause = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan DrainWaitsForTopic = TimeSpan.FromSeconds(5);
+
+    private readonly KafkaTopic _topic = new(clients, patience: AnswerTime);
+    private readonly WaitNotice _notice = new(context.Waits, clients.Label);
+
+    public bool IsBrokerAway { get; private set; }
+
+    /// <summary>Waits until the topic exists; a drain waits only briefly.</summary>
+    public TopicFacts AwaitTopic()
+    {
+        for (var missing = new Stopwatch(); ; Pause())
+        {
+            if (Insist(Describe) is { } facts)
+            {
+                return facts;
+            }
+
+            missing.Start();
+            if (context.Drain && missing.Elapsed > DrainWaitsForTopic)
+            {
+                throw KafkaTopic.Missing(clients);
+            }
+        }
+    }
+
+    /// <summary>Null if the topic does not exist.</summary>
+    public TopicFacts? Describe()
+    {
+        var facts = _topic.DescribeAsync(stop).GetAwaiter().GetResult();
+        if (facts is null)
+        {
+            _notice.Begin("the topic does not exist");
+        }
+
+        return facts;
+    }
+
+    public OffsetRange[] Ranges(TopicFacts facts) => _topic.RangesAsync(facts, stop).GetAwaiter().GetResult();
+
+    /// <summary>Asks once. False, and the user is told, if the broker is away. A null answer means that the topic is missing.</summary>
+    public bool TryAsk<T>(Func<T?> ask, out T? answer)
+        where T : class
+    {
+        try
+        {
+            answer = ask();
+            IsBrokerAway = false;
+            if (answer is not null)
+            {
+                _notice.End();
+            }
+
+            return true;
+        }
+        catch (OutageException outage)
+        {
+            (answer, IsBrokerAway) = (null, true);
+            _notice.Begin(outage.Message.Replace($"{clients.Label}: ", "", StringComparison.Ordinal).TrimEnd('.'), kind: "outage");
+            return false;
+        }
+    }
+
+    /// <summary>Asks until the broker answers.</summary>
+    public T? Insist<T>(Func<T?> ask)
+        where T : class
+    {
+        T? answer;
+        while (!TryAsk(ask, out answer))
+        {
+            Pause();
+        }
+
+        return answer;
+    }
+
+    public void Dispose() => _topic.Dispose();
+
+    private void Pause()
+    {
+        stop.WaitHandle.WaitOne(RetryPause);
+        stop.ThrowIfCancellationRequested();
+    }
+}
+
+/// <summary>Reports a wait once, however often it is noticed.</summary>
+internal sealed class WaitNotice(IWaitReport report, string what)
+{
+    private string? _kind;
+
+    /// <param name="kind">What makes this the same wait as before, where the words may vary.</param>
+    public void Begin(string why, string? kind = null)
+    {
+        if (_kind != (kind ?? why))
+        {
+            _kind = kind ?? why;
+            report.Waiting(what, why);
+        }
+    }
+
+    public void End()
+    {
+        if (_kind is not null)
+        {
+            _kind = null;
+            report.Resumed(what);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+using System.Text;
+using ActorEtl.Connectors.Kafka;
+using ActorEtl.Kit;
+using ActorEtl.Shared.Contracts;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Integration.Kafka;
+
+/// <summary>A broker, a group and a step's state for one test.</summary>
+public abstract class KafkaTest : IDisposable
+{
+    internal static readonly TimeSpan Patience = TimeSpan.FromSeconds(25);
+
+    protected KafkaCluster Kafka { get; } = KafkaCluster.Start();
+
+    protected string Group { get; } = $"actoretl-test-{Guid.NewGuid():N}";
+
+    internal MemoryProgress Progress { get; set; } = new();
+
+    internal Diary Diary { get; } = new();
+
+    /// <summary>The source's `options`.</summary>
+    protected Dictionary<string, string> Options { get; } = [];
+
+    public void Dispose()
+    {
+        Kafka.Dispose();
+        GC.SuppressFinalize(this);
+    }
+
+    protected static async Task Eventually(Func<bool> condition)
+    {
+        for (var waited = Stopwatch.StartNew(); !condition(); await Task.Delay(20))
+        {
+            Assert.True(waited.Elapsed < Patience, "The condition never came true.");
+        }
+    }
+
+    protected void NeedMock() => Skip.IfNot(Kafka.IsMock, KafkaCluster.NeedsMock);
+
+    /// <summary>A topic whose records are the numbers from 0, dealt to its partitions in turn.</summary>
+    protected string Numbers(int count, int partitions = 1)
+    {
+        var topic = Kafka.NewTopic(partitions);
+        Kafka.ProduceMany(topic, count, i => $"{i}");
+        return topic;
+    }
+
+    internal KafkaSource Source(string topic, params (string Key, object Value)[] more)
+    {
+        Options.TryAdd("session.timeout.ms", $"{Kafka.SessionTimeoutMs}");
+        var settings = Setup.Settings(
+            KafkaSource.Kind, [("brokers", Kafka.Brokers), ("topic", topic), ("group", Group), ("options", Options), .. more]);
+        return (KafkaSource)KafkaSource.Kind.Create(new SourceContext("pipeline", "step", settings, Diary));
+    }
+
+    internal Reading Open(string topic, bool drain = false, params (string Key, object Value)[] more) =>
+        new(Source(topic, more).Open(new ReadContext(Progress, Diary, drain)), Progress);
+
+    internal async Task<List<Seen>> Drain(string topic, params (string Key, object Value)[] more)
+    {
+        await using var reading = Open(topic, drain: true, more);
+        return await reading.Take(int.MaxValue);
+    }
+
+    internal async Task<List<Seen>> Scan(string topic)
+    {
+        List<Seen> seen = [];
+        await foreach (var batch in Source(topic).ScanAsync(default))
+        {
+            seen.AddRange(Seen.In(batch));
+            batch.Dispose();
+        }
+
+        return seen;
+    }
+
+    /// <summary>What `inject`, `preview` and `check` ask of the source.</summary>
+    protected Func<Task>[] Commands(string topic) =>
+        [() => Source(topic).InjectAsync(null, [], default), () => Scan(topic), () => Source(topic).CheckAsync(default)];
+}
+
+/// <param name="Value">Null for a tombstone.</param>
+internal sealed record Seen(Incarnation Incarnation, RecordPlace Place, RecordId Id, string Key, string? Value)
+{
+    public static IEnumerable<Seen> In(RecordBatch batch) => Enumerable.Range(0, batch.Count).Select(i => new Seen(
+        batch.Incarnation,
+        batch.Place(i),
+        batch.Names.Identify(batch.Place(i), batch.Value(i)),
+        Encoding.UTF8.GetString(batch.Key(i)),
+        batch.IsTombstone(i) ? null : Encoding.UTF8.GetString(batch.Value(i))));
+}
+
+/// <summary>Plays the engine: takes batches, stores their checkpoints, commits.</summary>
+internal sealed class Reading(IRecordReader reader, MemoryProgress progress) : IAsyncDisposable
+{
+    public IRecordReader Reader => reader;
+
+    public async Task<RecordBatch?> Next(CancellationToken cancel = default) =>
+        await reader.ReadAsync(cancel).AsTask().WaitAsync(KafkaTest.Patience, CancellationToken.None);
+
+    public async Task Settle(RecordBatch batch)
+    {
+        await progress.SaveAsync(batch.Incarnation, batch.Checkpoints, default);
+        reader.Commit(batch.Incarnation, batch.Checkpoints);
+    }
+
+    /// <summary>Settles batches until it has this many records, or the source ends.</summary>
+    public async Task<List<Seen>> Take(int count)
+    {
+        List<Seen> seen = [];
+        while (seen.Count < count && await Next() is { } batch)
+        {
+            seen.AddRange(Seen.In(batch));
+            await Settle(batch);
+            batch.Dispose();
+        }
+
+        return seen;
+    }
+
+    public ValueTask DisposeAsync() => reader.DisposeAsync();
+}
+
+/// <summary>All that the source tells the user, as lines.</summary>
+internal sealed class Diary : IWaitReport, ILogger
+{
+    public ConcurrentQueue<string> Lines { get; } = new();
+
+    public bool Has(string start, string part = "") =>
+        Lines.Any(line => line.StartsWith(start, StringComparison.Ordinal) && line.Contains(part, StringComparison.Ordinal));
+
+    public void Waiting(string what, string why) => Lines.Enqueue($"Waiting {what}: {why}");
+
+    public void Resumed(string what) => Lines.Enqueue($"Resumed {what}");
+
+    public void Log<T>(LogLevel logLevel, EventId eventId, T state, Exception? exception, Func<T, Exception?, string> formatter) =>
+        Lines.Enqueue($"{logLevel} {formatter(state, exception)}");
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public IDisposable? BeginScope<T>(T state)
+        where T : notnull => null;
+}
