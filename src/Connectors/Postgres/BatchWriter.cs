@@ -11,8 +11,6 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
 {
     private const int MaxRefits = 3;
 
-    private static readonly Statement Commit = new("COMMIT");
-
     public async Task<IReadOnlyList<RowFault>> WriteAsync()
     {
         var plan = target.Plan ?? await target.RefitAsync(session, cancel);
@@ -78,7 +76,12 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
             statements.AddRange(plan.Sql.Statements(Stage.Table, actions).Select(sql => new Statement(sql)));
         }
 
-        await session.ExecuteAsync(ledger is null ? [.. statements, Commit] : [.. statements, ledger.Store(faults), Commit], cancel);
+        if (ledger is not null)
+        {
+            statements.Add(ledger.Store(faults));
+        }
+
+        await session.ExecuteAsync([.. statements, new("COMMIT")], cancel);
         return [.. faults.OrderBy(fault => fault.Row)];
     }
 
@@ -87,7 +90,12 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
     {
         // Fences go first: an ALTER TABLE that waits for a frozen predecessor would keep us from ever reaching them.
         List<Statement> statements =
-            [fences.Raise(batch.Fences), fences.Lost(batch.Fences), new($"LOCK TABLE ONLY {plan.Sql.Table} IN ROW EXCLUSIVE MODE"), target.StampQuery];
+        [
+            fences.Raise(batch.Fences),
+            fences.Lost(batch.Fences),
+            new($"LOCK TABLE ONLY {plan.Sql.Table} IN ROW EXCLUSIVE MODE"),
+            target.StampQuery,
+        ];
         await using var request = session.Batch(ledger is null ? statements : [.. statements, ledger.Lock()]);
         await request.PrepareAsync(cancel);
         await using var reader = await request.ExecuteReaderAsync(cancel);

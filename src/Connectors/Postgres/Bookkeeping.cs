@@ -1,4 +1,5 @@
 using ActorEtl.Shared;
+using ActorEtl.Shared.Postgres;
 using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
@@ -33,7 +34,7 @@ internal static class Bookkeeping
 
         var format = await session.ScalarAsync<int>(new("SELECT coalesce(max(version), 0) FROM actoretl.sink_format"), cancel);
         return format <= Format ? true : throw new RunException(
-            $"{label}: the schema actoretl has format {format}, from a newer release; this one knows format {Format}. Upgrade ActorEtl.");
+            $"{label}: schema actoretl has format {format}, from a newer release; this one knows {Format}. Upgrade ActorEtl.");
     }
 
     public static async Task EnsureAsync(Session session, string label, CancellationToken cancel)
@@ -41,7 +42,10 @@ internal static class Bookkeeping
         try
         {
             await Creation.EnsureAsync(
-                session, () => ExistsAsync(session, label, cancel), () => Creation.InSchemaAsync(session, Schema, Tables, cancel), cancel);
+                session,
+                () => ExistsAsync(session, label, cancel),
+                () => Creation.InSchemaAsync(session, Schema, Tables, cancel),
+                cancel);
         }
         catch (PostgresException denied) when (denied.SqlState == PostgresErrorCodes.InsufficientPrivilege)
         {
@@ -53,11 +57,14 @@ internal static class Bookkeeping
     public static async Task<string?> CheckAsync(Session session, string label, CancellationToken cancel)
     {
         const string MayCreate = """
-            SELECT coalesce(has_schema_privilege(to_regnamespace('actoretl')::oid, 'CREATE'), has_database_privilege(current_database(), 'CREATE'))
+            SELECT coalesce(has_schema_privilege(to_regnamespace('actoretl')::oid, 'CREATE'),
+                has_database_privilege(current_database(), 'CREATE'))
             """;
         try
         {
-            return await ExistsAsync(session, label, cancel) || await session.ScalarAsync<bool>(new(MayCreate), cancel) ? null : Advice(session);
+            return await ExistsAsync(session, label, cancel) || await session.ScalarAsync<bool>(new(MayCreate), cancel)
+                ? null
+                : Advice(session);
         }
         catch (PostgresException denied) when (denied.SqlState == PostgresErrorCodes.InsufficientPrivilege)
         {
@@ -67,7 +74,7 @@ internal static class Bookkeeping
 
     private static string Advice(Session session)
     {
-        var user = Shared.Postgres.PostgresNames.Quote(session.Connection.UserName ?? "");
+        var user = PostgresNames.Quote(session.Connection.UserName ?? "");
         return "A stream keeps its bookkeeping in the schema actoretl. Run: CREATE SCHEMA IF NOT EXISTS actoretl; " +
             $"GRANT ALL ON SCHEMA actoretl TO {user}; GRANT ALL ON ALL TABLES IN SCHEMA actoretl TO {user};";
     }

@@ -41,7 +41,9 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
         ? from.Kind is ValueKind.Decimal or ValueKind.Text || (from.Kind is ValueKind.Double && To.Name is "float4")
         : To.Name is "time" or "timestamp" or "timestamptz" && To.Modifier is >= 0 and < 6 && from.Kind != ValueKind.Date);
 
-    /// <summary>An expression of the type <see cref="TableColumn.Unlimited"/>, or null when the types do not go together.</summary>
+    /// <summary>
+    /// An expression of the type <see cref="TableColumn.Unlimited"/>, or null when the types do not go together.
+    /// </summary>
     public string? Of(string value) => (from.IsArray, column.IsArray) switch
     {
         (false, false) => Scalar(value),
@@ -94,8 +96,10 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
     private string ToText(string text) => To switch
     {
         // char(n) pads with blanks, so those at the end mean nothing to it.
-        { Name: "bpchar", Modifier: >= 0 } => Refusing($"{text}::{To.Limited} <> {text}::bpchar", "too long", text, $"{text}::bpchar"),
-        { Modifier: >= 0 } or { Name: "name" or "char" } => Refusing($"{text}::{To.Limited}::text <> {text}", "too long", text, $"{text}::{To.Sql}"),
+        { Name: "bpchar", Modifier: >= 0 } =>
+            Refusing($"{text}::{To.Limited} <> {text}::bpchar", "too long", text, $"{text}::bpchar"),
+        { Modifier: >= 0 } or { Name: "name" or "char" } =>
+            Refusing($"{text}::{To.Limited}::text <> {text}", "too long", text, $"{text}::{To.Sql}"),
         _ => $"{text}::{To.Sql}",
     };
 
@@ -143,7 +147,8 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
         ? value
         : Refusing($"{value}::{To.Limited}::text <> {value}::text", "too precise", value, value);
 
-    private string Unrounded(string stored, string exact) => Refusing($"{stored} <> {exact}", "too precise", exact, $"{exact}::{To.Sql}");
+    private string Unrounded(string stored, string exact) =>
+        Refusing($"{stored} <> {exact}", "too precise", exact, $"{exact}::{To.Sql}");
 
     private string Refusing(string when, string flaw, string shown, string otherwise)
     {

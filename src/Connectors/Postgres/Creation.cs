@@ -30,10 +30,13 @@ internal static class Creation
         }
     }
 
-    /// <summary>Runs the script, after creating the schema if it must: even IF NOT EXISTS needs the privilege to create one.</summary>
+    /// <summary>
+    /// Runs the script, after creating the schema if it must: even IF NOT EXISTS needs the privilege to create one.
+    /// </summary>
     public static async Task InSchemaAsync(Session session, string schema, string script, CancellationToken cancel)
     {
-        var exists = await session.ScalarAsync<bool>(new("SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)", schema), cancel);
+        var exists = await session.ScalarAsync<bool>(
+            new("SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)", schema), cancel);
         await session.RunAsync(exists ? script : $"CREATE SCHEMA {Quote(schema)}; {script}", cancel);
     }
 }

@@ -44,7 +44,10 @@ internal sealed partial class Fences(Server server, SinkContext route, string la
 
     /// <summary>Returns the slices that have a later owner.</summary>
     public Statement Lost(IReadOnlyList<Fence> fences) => new(
-        $"SELECT slice FROM actoretl.sink_fences f JOIN {Ours} USING (slice) WHERE owner = $1 AND f.epoch > ours.epoch ORDER BY 1",
+        $"""
+        SELECT slice FROM actoretl.sink_fences f JOIN {Ours} USING (slice)
+        WHERE owner = $1 AND f.epoch > ours.epoch ORDER BY slice
+        """,
         Arguments(fences));
 
     /// <summary>Awaits a request that starts with <see cref="Raise"/>, and ends the predecessors that hold it up.</summary>
@@ -88,13 +91,18 @@ internal sealed partial class Fences(Server server, SinkContext route, string la
         }
     }
 
-    /// <summary>While a write waits at its fences, whoever blocks it has one of its slices. Later it may be any healthy writer.</summary>
+    /// <summary>
+    /// While a write waits at its fences, whoever blocks it has one of its slices. Later it may be any healthy writer.
+    /// </summary>
     private Statement EndBlockers(int backend, IReadOnlyList<Fence> fences) => new(
         $"""
         SELECT pid, pg_terminate_backend(pid) FROM pg_locks
-        WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::int8) = $5 AND pid = ANY (pg_blocking_pids($4))
-            AND EXISTS (SELECT FROM pg_stat_get_activity($4) WHERE starts_with(query, '{RaiseFences}') AND wait_event IN ('transactionid', 'tuple'))
-            AND NOT EXISTS (SELECT FROM actoretl.sink_claims c JOIN {Ours} USING (slice) WHERE owner = $1 AND c.epoch > ours.epoch)
+        WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::int8) = $5
+            AND pid = ANY (pg_blocking_pids($4))
+            AND EXISTS (SELECT FROM pg_stat_get_activity($4)
+                WHERE starts_with(query, '{RaiseFences}') AND wait_event IN ('transactionid', 'tuple'))
+            AND NOT EXISTS (SELECT FROM actoretl.sink_claims c JOIN {Ours} USING (slice)
+                WHERE owner = $1 AND c.epoch > ours.epoch)
         """,
         [.. Arguments(fences), backend, _badge]);
 

@@ -15,7 +15,8 @@ internal sealed class Ledger(string table, IReadOnlyList<SinkRow> rows)
         var pages = rows.Select(row => AppendLedger.PageOf(row.Id)).Distinct().ToList();
         return new(
             """
-            INSERT INTO actoretl.sink_ledger AS l SELECT $1::text::regclass, stream, page, '' FROM unnest($2, $3) p (stream, page) ORDER BY 2, 3
+            INSERT INTO actoretl.sink_ledger AS l SELECT $1::text::regclass, stream, page, ''
+            FROM unnest($2, $3) p (stream, page) ORDER BY 2, 3
             ON CONFLICT (target, stream, page) DO UPDATE SET bits = l.bits RETURNING stream, page, bits
             """,
             table,
@@ -80,7 +81,8 @@ internal sealed class Ledger(string table, IReadOnlyList<SinkRow> rows)
         await session.RunAsync($"LOCK TABLE ONLY {table} IN ROW EXCLUSIVE MODE", cancel);
         var moved = await session.QueryAsync(
             new($"""
-                INSERT INTO actoretl.sink_tables AS known SELECT c.oid, {TableCatalog.Storage} FROM pg_class c WHERE c.oid = {target}
+                INSERT INTO actoretl.sink_tables AS known SELECT c.oid, {TableCatalog.Storage}
+                FROM pg_class c WHERE c.oid = {target}
                 ON CONFLICT (target) DO UPDATE SET storage = excluded.storage WHERE known.storage <> excluded.storage
                 RETURNING EXISTS (SELECT FROM actoretl.sink_ledger l WHERE l.target = known.target)
                 """),
@@ -88,12 +90,14 @@ internal sealed class Ledger(string table, IReadOnlyList<SinkRow> rows)
             cancel);
         if (moved is [true])
         {
-            await session.RunAsync($"DELETE FROM actoretl.sink_ledger WHERE target = {target} AND NOT EXISTS (SELECT FROM {table})", cancel);
+            await session.RunAsync(
+                $"DELETE FROM actoretl.sink_ledger WHERE target = {target} AND NOT EXISTS (SELECT FROM {table})", cancel);
         }
 
         await session.RunAsync(
             """
-            WITH dropped AS (DELETE FROM actoretl.sink_tables WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = target) RETURNING target)
+            WITH dropped AS (DELETE FROM actoretl.sink_tables
+                WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = target) RETURNING target)
             DELETE FROM actoretl.sink_ledger WHERE target = ANY (ARRAY(SELECT target FROM dropped));
             COMMIT
             """,

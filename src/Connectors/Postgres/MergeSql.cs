@@ -4,17 +4,22 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Postgres;
 
-/// <summary>The statements that move staged rows into the table. In them <c>s</c> is a staged row and <c>t</c> a stored one.</summary>
+/// <summary>
+/// The statements that move staged rows into the table. In them <c>s</c> is a staged row and <c>t</c> a stored one.
+/// </summary>
 internal sealed partial class MergeSql(TableFit fit)
 {
     public string Table => fit.Table.Sql;
 
     /// <summary>The key of <c>s</c> as the table would hold it.</summary>
-    public string Key => List(fit.Key, column => Converted(column) + (column.Target.LooseCollation is { } loose ? $" COLLATE {loose}" : ""));
+    public string Key =>
+        List(fit.Key, column => Converted(column) + (column.Target.LooseCollation is { } loose ? $" COLLATE {loose}" : ""));
 
     private string SameKey => string.Join(" AND ", fit.Key.Select(column => $"t.{column.Target.Sql} = {Converted(column)}"));
 
-    /// <summary>One statement for each action that occurs. Deletes go first, since they may free a unique value for another row.</summary>
+    /// <summary>
+    /// One statement for each action that occurs. Deletes go first, since they may free a unique value for another row.
+    /// </summary>
     /// <param name="source">Rows of the stage's type, as an item of FROM.</param>
     public IEnumerable<string> Statements(string source, IReadOnlySet<RowAction> actions)
     {
@@ -24,7 +29,9 @@ internal sealed partial class MergeSql(TableFit fit)
             yield break;
         }
 
-        var rows = fit.Key.Any(MayCoincide) ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s" : $"{source} s";
+        var rows = fit.Key.Any(MayCoincide)
+            ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s"
+            : $"{source} s";
         if (actions.Contains(RowAction.Delete))
         {
             yield return $"DELETE FROM {Table} t USING {rows} WHERE s.action = {(int)RowAction.Delete} AND {SameKey}";
@@ -43,7 +50,8 @@ internal sealed partial class MergeSql(TableFit fit)
         var kind => kind is ValueKind.Decimal or ValueKind.Double or ValueKind.Json,
     };
 
-    private static string List(IEnumerable<FittedColumn> columns, Func<FittedColumn, string> sql) => string.Join(", ", columns.Select(sql));
+    private static string List(IEnumerable<FittedColumn> columns, Func<FittedColumn, string> sql) =>
+        string.Join(", ", columns.Select(sql));
 
     private static string Staged(FittedColumn column) => $"s.{Stage.Column(column.Place)}";
 
@@ -108,8 +116,11 @@ internal sealed partial class MergeSql(TableFit fit)
 
         // Unlike IS DISTINCT FROM, this works for types without equality, and sees a change of case in citext.
         var differs = $"record_image_ne({Row("t")}, {Row("excluded")})";
-        var guard = guarded && fit.Version.Count > 0 ? $"({Version("t")} IS NULL OR {Version("excluded")} >= {Version("t")}) AND " : "";
-        return $"{conflict} DO UPDATE SET {List(changing, column => $"{column.Target.Sql} = excluded.{column.Target.Sql}")} WHERE {guard}{differs}";
+        var guard = guarded && fit.Version.Count > 0
+            ? $"({Version("t")} IS NULL OR {Version("excluded")} >= {Version("t")}) AND "
+            : "";
+        var assignments = List(changing, column => $"{column.Target.Sql} = excluded.{column.Target.Sql}");
+        return $"{conflict} DO UPDATE SET {assignments} WHERE {guard}{differs}";
 
         string Row(string row) => $"ROW({List(changing, column => $"{row}.{column.Target.Sql}")})";
 

@@ -14,7 +14,8 @@ internal sealed class PostgresLoad(Target target, Session session, MergeSql sql)
     public static async Task<ILoad> BeginAsync(Server server, Target target, CancellationToken cancel)
     {
         // The source sets the pace between calls.
-        var session = await server.OpenAsync($"SET idle_in_transaction_session_timeout = 0; {Stage.Definition(target.Route.Schema)}", cancel);
+        var session = await server.OpenAsync(
+            $"SET idle_in_transaction_session_timeout = 0; {Stage.Definition(target.Route.Schema)}", cancel);
         try
         {
             await target.CreateIfMissingAsync(session, cancel);
@@ -27,7 +28,8 @@ internal sealed class PostgresLoad(Target target, Session session, MergeSql sql)
             var sql = await target.FitAsync(session, cancel);
 
             // TRUNCATE would block readers, and show an empty table to those with an older snapshot.
-            await session.RunAsync($"{(replaces ? $"DELETE FROM {table}; " : "")}SET CONSTRAINTS ALL IMMEDIATE", cancel, Patience);
+            await session.RunAsync(
+                $"{(replaces ? $"DELETE FROM {table}; " : "")}SET CONSTRAINTS ALL IMMEDIATE", cancel, Patience);
             return new PostgresLoad(target, session, sql);
         }
         catch
@@ -74,7 +76,8 @@ internal sealed class PostgresLoad(Target target, Session session, MergeSql sql)
         try
         {
             await Stage.FillAsync(session, columns, rows, cancel);
-            await session.ExecuteAsync([.. sql.Statements(Stage.Table, actions).Select(text => new Statement(text)), new("RELEASE call")], cancel);
+            await session.ExecuteAsync(
+                [.. sql.Statements(Stage.Table, actions).Select(text => new Statement(text)), new("RELEASE call")], cancel);
             return [];
         }
         catch (PostgresException failure) when (Refusals.BlamesRow(failure))

@@ -21,9 +21,11 @@ internal sealed class PostgresSink : ISink
         "The table, as `table` or `schema.table`, each of at most 63 bytes. It is created if it is missing.",
         TableName.Parse) with { IsRequired = true };
 
-    private static readonly Option<int> ConnectionsOption =
-        Option.Number("connections", 1, 64, "How many batches each node writes at once. It keeps one more connection for short questions.")
-        with { Default = "2" };
+    private static readonly Option<int> ConnectionsOption = Option.Number(
+        "connections",
+        1,
+        64,
+        "How many batches each node writes at once. It keeps one more connection for short questions.") with { Default = "2" };
 
     private readonly Server _server;
     private readonly Target _target;
@@ -39,7 +41,8 @@ internal sealed class PostgresSink : ISink
         {
             if (TableName.Flaw(column.Name) is { } flaw)
             {
-                throw route.Settings.Place.Mistake($"The name of column `{column.Name}` {flaw}. Declare another, and read the field with `from`.");
+                throw route.Settings.Place.Mistake(
+                    $"The name of column `{column.Name}` {flaw}. Declare another, and read the field with `from`.");
             }
         }
 
@@ -78,9 +81,11 @@ internal sealed class PostgresSink : ISink
         (await ExplainAsync(_control.UseAsync(session => _target.PrepareAsync(session, cancel), cancel))).Stamp.Token;
 
     public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
-        ExplainAsync(_writers.UseAsync(session => new BatchWriter(_target, _fences, session, batch, cancel).WriteAsync(), cancel));
+        ExplainAsync(
+            _writers.UseAsync(session => new BatchWriter(_target, _fences, session, batch, cancel).WriteAsync(), cancel));
 
-    public Task<ILoad> BeginLoadAsync(CancellationToken cancel) => ExplainAsync(PostgresLoad.BeginAsync(_server, _target, cancel));
+    public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
+        ExplainAsync(PostgresLoad.BeginAsync(_server, _target, cancel));
 
     public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {

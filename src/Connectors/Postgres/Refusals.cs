@@ -25,7 +25,8 @@ internal static partial class Refusals
     public static async Task<List<RowFault>> MergeAroundAsync(
         Session session, IEnumerable<Statement> first, MergeSql sql, IReadOnlySet<RowAction> actions, CancellationToken cancel)
     {
-        await session.ExecuteAsync([.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), new($"DO {PostgresNames.Literal(Search(sql, actions))}")], cancel);
+        await session.ExecuteAsync(
+            [.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), new($"DO {PostgresNames.Literal(Search(sql, actions))}")], cancel);
         return await session.QueryAsync(
             new("SELECT * FROM unnest(current_setting('actoretl.refused')::int4[], current_setting('actoretl.reasons')::text[])"),
             row => new RowFault(row.GetInt32(0), FaultKind.Refused, row.GetString(1)),
@@ -58,7 +59,8 @@ internal static partial class Refusals
                         FOREACH one IN ARRAY chunk LOOP
                             {{Attempt(sql.Statements("(SELECT (actoretl.one).*)", actions))}}
                                 GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
-                                detail := left(SQLERRM || CASE WHEN detail = '' OR SQLSTATE IN ('23502', '23514') THEN '' ELSE ': ' || detail END,
+                                detail := left(SQLERRM
+                                    || CASE WHEN detail = '' OR SQLSTATE IN ('23502', '23514') THEN '' ELSE ': ' || detail END,
                                     {{MaxReasonLength}});
                                 {{(actions.Contains(RowAction.Delete) ? SkipImpossibleKey(sql) : "")}}
                                 IF SQLSTATE IN ({{MayPassLater}}) THEN

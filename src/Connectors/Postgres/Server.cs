@@ -22,9 +22,11 @@ internal sealed class Server : IAsyncDisposable
 
     public Server(NpgsqlConnectionStringBuilder url)
     {
-        var builder = new NpgsqlDataSourceBuilder(url.ConnectionString).ConfigureTypeLoading(types => types.EnableTypeLoading(false));
+        var builder = new NpgsqlDataSourceBuilder(url.ConnectionString)
+            .ConfigureTypeLoading(types => types.EnableTypeLoading(false));
         var settings = builder.ConnectionStringBuilder;
-        if (url.CommandTimeout == 0 || !new DbConnectionStringBuilder { ConnectionString = url.ConnectionString }.ContainsKey("Command Timeout"))
+        var given = new DbConnectionStringBuilder { ConnectionString = url.ConnectionString };
+        if (url.CommandTimeout == 0 || !given.ContainsKey("Command Timeout"))
         {
             settings.CommandTimeout = AnswerSeconds;
         }

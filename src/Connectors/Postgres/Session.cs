@@ -13,10 +13,14 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
     /// <summary>The server's process for this connection. Behind a pooler it is not the one that Npgsql was told.</summary>
     public int Backend { get; set; }
 
-    /// <summary>Starts a transaction with the next request, at no cost of its own. A COMMIT or ROLLBACK statement ends it.</summary>
+    /// <summary>
+    /// Starts a transaction with the next request, at no cost of its own. A COMMIT or ROLLBACK statement ends it.
+    /// </summary>
     public async Task BeginAsync(CancellationToken cancel) => await connection.BeginTransactionAsync(cancel);
 
-    /// <summary>Sends the statements in one round trip. They are planned afresh, for the sizes that the tables have now.</summary>
+    /// <summary>
+    /// Sends the statements in one round trip. They are planned afresh, for the sizes that the tables have now.
+    /// </summary>
     public async Task ExecuteAsync(IEnumerable<Statement> statements, CancellationToken cancel)
     {
         await using var batch = Batch(statements);
@@ -32,7 +36,8 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
     }
 
     /// <param name="prepare">Keeps the plan, for a query that is sent often and whose best plan never changes.</param>
-    public async Task<List<T>> QueryAsync<T>(Statement query, Func<NpgsqlDataReader, T> read, CancellationToken cancel, bool prepare = false)
+    public async Task<List<T>> QueryAsync<T>(
+        Statement query, Func<NpgsqlDataReader, T> read, CancellationToken cancel, bool prepare = false)
     {
         await using var batch = Batch([query]);
         if (prepare)
@@ -48,7 +53,8 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
         (await QueryAsync(query, row => row.GetFieldValue<T>(0), cancel)).Single();
 
     /// <summary>Reads one result, and moves on to the next.</summary>
-    public static async Task<List<T>> ReadAsync<T>(NpgsqlDataReader reader, Func<NpgsqlDataReader, T> read, CancellationToken cancel)
+    public static async Task<List<T>> ReadAsync<T>(
+        NpgsqlDataReader reader, Func<NpgsqlDataReader, T> read, CancellationToken cancel)
     {
         var rows = new List<T>();
         while (await reader.ReadAsync(cancel))

@@ -2,7 +2,9 @@ using System.Threading.Channels;
 
 namespace ActorEtl.Connectors.Postgres;
 
-/// <summary>Up to <paramref name="size"/> connections, opened when first needed. One that meets a failure is never used again.</summary>
+/// <summary>
+/// Up to <paramref name="size"/> connections, opened when first needed. One that meets a failure is never used again.
+/// </summary>
 internal sealed class SessionPool(Server server, int size, string setUp) : IAsyncDisposable
 {
     // A null is the right to open a connection.

@@ -15,7 +15,8 @@ internal static class Stage
 
     private const int SendBytes = 64 << 10;
 
-    private static ReadOnlySpan<byte> Header => [0x50, 0x47, 0x43, 0x4F, 0x50, 0x59, 0x0A, 0xFF, 0x0D, 0x0A, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+    private static ReadOnlySpan<byte> Header =>
+        [0x50, 0x47, 0x43, 0x4F, 0x50, 0x59, 0x0A, 0xFF, 0x0D, 0x0A, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 
     private static ReadOnlySpan<byte> Trailer => [0xFF, 0xFF];
 
@@ -23,8 +24,12 @@ internal static class Stage
 
     public static string Definition(Schema schema)
     {
-        var columns = schema.Select((column, place) => $"{Column(place)} {BaseType.NameOf(column.Type.Kind)}{(column.Type.IsArray ? "[]" : "")}");
-        return $"CREATE TABLE {Table} (n int4, action int4, {string.Join(", ", columns)}) ON COMMIT DELETE ROWS; {Conversion.Functions}";
+        var columns = schema.Select(
+            (column, place) => $"{Column(place)} {BaseType.NameOf(column.Type.Kind)}{(column.Type.IsArray ? "[]" : "")}");
+        return $"""
+            CREATE TABLE {Table} (n int4, action int4, {string.Join(", ", columns)}) ON COMMIT DELETE ROWS;
+            {Conversion.Functions}
+            """;
     }
 
     public static HashSet<RowAction> Actions(IReadOnlyList<SinkRow> rows) => [.. rows.Select(row => row.Action)];
@@ -33,7 +38,8 @@ internal static class Stage
         CopyAsync(session, columns, rows, 0, rows.Count, cancel);
 
     /// <summary>Stages what it can, and names the rest: text that the database's encoding lacks is refused this early.</summary>
-    public static async Task<List<RowFault>> FillAroundAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel)
+    public static async Task<List<RowFault>> FillAroundAsync(
+        Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel)
     {
         // A server that has run out of transaction ids says so with a code that rows can cause too. Let it say so here.
         await session.ExecuteAsync([new("SELECT txid_current()"), new("SAVEPOINT staging")], cancel);
@@ -63,7 +69,8 @@ internal static class Stage
         return faults;
     }
 
-    private static async Task CopyAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel)
+    private static async Task CopyAsync(
+        Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel)
     {
         using var buffer = new ByteBuffer(2 * SendBytes);
         var copy = await session.Connection.BeginRawBinaryCopyAsync($"COPY {Table} FROM STDIN (FORMAT binary)", cancel);

@@ -48,13 +48,13 @@ internal static partial class StoredText
             case ValueKind.Bool: row.Bool(text is "1" || (text is not "0" && bool.Parse(text))); break;
             case ValueKind.Int: row.Int32(checked((int)Whole(text))); break;
             case ValueKind.BigInt: row.Int64(Whole(text)); break;
-            case ValueKind.Double: row.Double(Double(text)); break;
+            case ValueKind.Double: row.Double(double.Parse(text, NumberStyles.Float, Invariant)); break;
             case ValueKind.Decimal: row.Decimal(Encoding.ASCII.GetBytes(Digits(text, type))); break;
             case ValueKind.Date: row.Int32(Days(Moment(text))); break;
             case ValueKind.Time: row.Int64(Time(text)); break;
             case ValueKind.Timestamp or ValueKind.TimestampTz: row.Int64(Moment(text)); break;
             case ValueKind.Uuid: row.Uuid(Guid.Parse(text)); break;
-            case ValueKind.Bytes: row.Raw(text is ['\\', 'x', .. var hex] ? Convert.FromHexString(hex) : throw new FormatException()); break;
+            case ValueKind.Bytes: row.Raw(Bytes(text)); break;
             default:
                 var start = row.BeginValue();
                 JsonCanon.Write(Encoding.UTF8.GetBytes(text), buffer);
@@ -66,9 +66,10 @@ internal static partial class StoredText
     private static void WriteArray(ByteBuffer buffer, ColumnType type, string text, bool elementsAreTexts)
     {
         using var json = JsonDocument.Parse(text, new JsonDocumentOptions { MaxDepth = Shared.Limits.JsonDepth + 1 });
+        var array = json.RootElement.ValueKind == JsonValueKind.Array ? json.RootElement : throw new FormatException();
         var row = new RowWriter(buffer);
         var start = row.BeginArray();
-        foreach (var element in json.RootElement.ValueKind == JsonValueKind.Array ? json.RootElement.EnumerateArray() : throw new FormatException())
+        foreach (var element in array.EnumerateArray())
         {
             Write(buffer, type, element.ValueKind switch
             {
@@ -84,9 +85,11 @@ internal static partial class StoredText
     }
 
     // These styles take 80.00 and 1e+15, and refuse 80.5.
-    private static long Whole(string text) => text is "true" ? 1 : text is "false" ? 0 : long.Parse(text, NumberStyles.Float, Invariant);
+    private static long Whole(string text) =>
+        text is "true" ? 1 : text is "false" ? 0 : long.Parse(text, NumberStyles.Float, Invariant);
 
-    private static double Double(string text) => double.Parse(text, NumberStyles.Float, Invariant);
+    private static byte[] Bytes(string text) =>
+        text is ['\\', 'x', .. var hex] ? Convert.FromHexString(hex) : throw new FormatException();
 
     /// <summary>Plain digits, at the declared scale if there is one.</summary>
     private static string Digits(string text, ColumnType type)
@@ -109,7 +112,8 @@ internal static partial class StoredText
     }
 
     private static long Moment(string text) =>
-        Moments.ToMicroseconds(DateTimeOffset.ParseExact(text, MomentFormats, Invariant, DateTimeStyles.AssumeUniversal).UtcDateTime);
+        Moments.ToMicroseconds(
+            DateTimeOffset.ParseExact(text, MomentFormats, Invariant, DateTimeStyles.AssumeUniversal).UtcDateTime);
 
     private static int Days(long moment) =>
         moment % Moments.MicrosecondsPerDay == 0 ? (int)(moment / Moments.MicrosecondsPerDay) : throw new FormatException();
@@ -118,6 +122,7 @@ internal static partial class StoredText
         ? Moments.MicrosecondsPerDay
         : TimeOnly.ParseExact(text, "HH:mm:ss.FFFFFF", Invariant).Ticks / TimeSpan.TicksPerMicrosecond;
 
-    [GeneratedRegex(@"^(?<sign>-?)(?<whole>[0-9]{1,131072})(\.(?<fraction>[0-9]{1,16383}))?([eE](?<exponent>[-+]?[0-9]{1,3}))?\z")]
+    [GeneratedRegex(
+        @"^(?<sign>-?)(?<whole>[0-9]{1,131072})(\.(?<fraction>[0-9]{1,16383}))?([eE](?<exponent>[-+]?[0-9]{1,3}))?\z")]
     private static partial Regex Number();
 }

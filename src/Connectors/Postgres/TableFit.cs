@@ -25,9 +25,12 @@ internal sealed record TableFit(
     public static TableFit ForWriting(SinkContext route, TableShape table, string label)
     {
         var columns = Match(route, table);
-        Refuse(label, table.IsTable
-            ? [.. Missing(route, table, columns), .. ColumnFlaws(table, columns), .. KeyFlaws(route, table, columns), .. AccessFlaws(route, table)]
-            : [$"{table.Sql} is a view or the like, not a table. Name a table in `table`."]);
+        Refuse(label, table.IsTable ? [] : [$"{table.Sql} is a view or the like, not a table. Name a table in `table`."]);
+        Refuse(label, [
+            .. Missing(route, table, columns),
+            .. ColumnFlaws(table, columns),
+            .. KeyFlaws(route, table, columns),
+            .. AccessFlaws(route, table)]);
 
         var version = route.Version.Select(place => columns[place]).ToList();
         var notes = columns.Where(column => column.Conversion.Rounds)
@@ -73,7 +76,8 @@ internal sealed record TableFit(
         foreach (var (place, (name, type)) in route.Schema.Index())
         {
             var alike = theirs[name].ToList();
-            if ((alike.Count == 1 && ours[name].Count() == 1 ? alike[0] : alike.Find(column => column.Name == name)) is { } target)
+            var target = alike.Count == 1 && ours[name].Count() == 1 ? alike[0] : alike.Find(column => column.Name == name);
+            if (target is not null)
             {
                 fitted.Add(new FittedColumn(place, type, target, route.Key.Contains(place)));
             }
@@ -94,15 +98,18 @@ internal sealed record TableFit(
             var alter = $"ALTER TABLE {table.Sql} ALTER COLUMN {target.Sql}";
             switch (columns.Find(column => column.Target == target))
             {
-                case null when target is { IsNotNull: true, Default: null } && !table.RowTriggers.Any(trigger => Sets(trigger, target.Name)):
-                    yield return $"Nothing fills its NOT NULL column {target.Sql}. Add that to `columns`, give it a default, or run: " +
-                        $"{alter} DROP NOT NULL;";
+                case null when target is { IsNotNull: true, Default: null }
+                    && !table.RowTriggers.Any(trigger => Sets(trigger, target.Name)):
+                    yield return $"Nothing fills its NOT NULL column {target.Sql}. Add that to `columns`, " +
+                        $"give it a default, or run: {alter} DROP NOT NULL;";
                     break;
                 case not null when target.IsGenerated:
-                    yield return $"Its column {target.Sql} is generated. Leave that out of `columns`, or run: {alter} DROP EXPRESSION;";
+                    yield return $"Its column {target.Sql} is generated. Leave that out of `columns`, or run: " +
+                        $"{alter} DROP EXPRESSION;";
                     break;
                 case { Conversion.IsPossible: false, Type: var type }:
-                    yield return $"Its column {target.Sql} is {target.Declared}, which cannot hold {type}. Declare another type, or run: " +
+                    yield return $"Its column {target.Sql} is {target.Declared}, which cannot hold {type}. " +
+                        "Declare another type, or run: " +
                         $"{alter} TYPE {BaseType.ToCreate(type)} USING {target.Sql}::text::{BaseType.ToCreate(type)};";
                     break;
             }
@@ -111,7 +118,9 @@ internal sealed record TableFit(
 
     private static IEnumerable<string> KeyFlaws(SinkContext route, TableShape table, List<FittedColumn> columns)
     {
-        var key = route.Key.Select(place => columns.Find(column => column.Place == place)?.Target.Name ?? route.Schema[place].Name).ToList();
+        var key = route.Key
+            .Select(place => columns.Find(column => column.Place == place)?.Target.Name ?? route.Schema[place].Name)
+            .ToList();
         var indexes = table.UniqueIndexes.Where(index => index.Columns.ToHashSet().SetEquals(key)).ToList();
         var list = string.Join(", ", key.Select(Quote));
         if (key.Count > 0 && indexes.Count == 0)

@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.RegularExpressions;
-using ActorEtl.Shared.Postgres;
 using static ActorEtl.Shared.Postgres.PostgresNames;
 
 namespace ActorEtl.Connectors.Postgres;
@@ -38,7 +37,7 @@ internal sealed partial record TableName(string Text, NamePart? Schema, NamePart
     /// <summary>Why PostgreSQL cannot keep this name as it is, or null.</summary>
     public static string? Flaw(string name) =>
         name.Contains('\0', StringComparison.Ordinal) ? "holds U+0000, which PostgreSQL does not allow"
-        : Encoding.UTF8.GetByteCount(name) > PostgresNames.MaxBytes ? $"is longer than PostgreSQL's {PostgresNames.MaxBytes} bytes"
+        : Encoding.UTF8.GetByteCount(name) > MaxBytes ? $"is longer than PostgreSQL's {MaxBytes} bytes"
         : null;
 
     [GeneratedRegex("""^(?<part>"([^"]|"")+"|[^".][^.]*)(\.(?<part>"([^"]|"")+"|[^".][^.]*))?\z""")]
@@ -48,8 +47,7 @@ internal sealed partial record TableName(string Text, NamePart? Schema, NamePart
 internal sealed record NamePart(string Name, bool IsQuoted)
 {
     /// <summary>The name itself, then what <c>CREATE TABLE</c> makes of it without quotes.</summary>
-    public IEnumerable<string> Spellings => IsQuoted
-        ? [Name]
-        : new[] { Name, string.Concat(Name.Select(letter => char.IsAsciiLetterUpper(letter) ? char.ToLowerInvariant(letter) : letter)) }
-            .Distinct();
+    public IEnumerable<string> Spellings => IsQuoted || Folded == Name ? [Name] : [Name, Folded];
+
+    private string Folded => string.Concat(Name.Select(letter => char.IsAscii(letter) ? char.ToLowerInvariant(letter) : letter));
 }

@@ -5,7 +5,9 @@ using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
-/// <summary>Reads a table back. Values travel as text, since one cast that failed in the server would end the whole scan.</summary>
+/// <summary>
+/// Reads a table back. Values travel as text, since one cast that failed in the server would end the whole scan.
+/// </summary>
 internal static class TableScan
 {
     // One spelling for each value, and no hurry: the caller sets the pace.
@@ -14,7 +16,8 @@ internal static class TableScan
         SET idle_in_transaction_session_timeout = 0
         """;
 
-    public static async IAsyncEnumerable<StoredRow> ReadAsync(Server server, Target target, [EnumeratorCancellation] CancellationToken cancel)
+    public static async IAsyncEnumerable<StoredRow> ReadAsync(
+        Server server, Target target, [EnumeratorCancellation] CancellationToken cancel)
     {
         await using var session = await server.OpenAsync(Settings, cancel);
         if (await TableCatalog.DescribeAsync(session, target.Name, cancel) is not { } table)
@@ -25,7 +28,8 @@ internal static class TableScan
         // A cursor, because closing a reader early would first read all that is left of its result.
         var columns = TableFit.ForReading(target.Route, table, target.Label).Columns;
         await session.BeginAsync(cancel);
-        await session.RunAsync($"DECLARE scan NO SCROLL CURSOR FOR SELECT {string.Join(", ", columns.Select(AsText))} FROM {table.Sql}", cancel);
+        var texts = string.Join(", ", columns.Select(AsText));
+        await session.RunAsync($"DECLARE scan NO SCROLL CURSOR FOR SELECT {texts} FROM {table.Sql}", cancel);
         using var buffer = new ByteBuffer();
         for (var more = true; more;)
         {
@@ -49,7 +53,8 @@ internal static class TableScan
         { Type.Name: "money", IsArray: true } => $"to_json({column.Target.Sql}::numeric[]::text[])::text",
         { Type.Name: "money" } => $"{column.Target.Sql}::numeric::text",
         { IsArray: true } => $"to_json({column.Target.Sql}::text[])::text",
-        { Type.IsJson: true } when column.Type.Kind is not (ValueKind.Json or ValueKind.Text) => $"{column.Target.Sql} #>> '{{}}'",
+        { Type.IsJson: true } when column.Type.Kind is not (ValueKind.Json or ValueKind.Text) =>
+            $"{column.Target.Sql} #>> '{{}}'",
         _ => $"{column.Target.Sql}::text",
     };
 
@@ -62,7 +67,8 @@ internal static class TableScan
             var (column, start, text) = (columns[i], buffer.Length, reader.IsDBNull(i) ? null : reader.GetString(i));
             if (!StoredText.TryWrite(buffer, column.Type, text, elementsAreTexts: column.Target.IsArray))
             {
-                unreadable ??= $"column {column.Target.Sql} holds `{text?[..Math.Min(text.Length, 100)]}`, which does not fit {column.Type}";
+                unreadable ??=
+                    $"column {column.Target.Sql} holds `{text?[..Math.Min(text.Length, 100)]}`, which does not fit {column.Type}";
                 buffer.Truncate(start);
                 new RowWriter(buffer).Null();
             }

@@ -19,7 +19,9 @@ internal sealed record TableShape(string Sql, IReadOnlyList<TableColumn> Columns
     /// <summary>Those of SELECT, INSERT, UPDATE and DELETE that <see cref="User"/> lacks.</summary>
     public IReadOnlyList<string> Denied { get; init; } = [];
 
-    /// <summary>The arguments, each on a line, and the source of every trigger that can change a row before it is stored.</summary>
+    /// <summary>
+    /// The arguments, each on a line, and the source of every trigger that can change a row before it is stored.
+    /// </summary>
     public IReadOnlyList<string> RowTriggers { get; init; } = [];
 
     /// <summary>Other tables whose rows a delete in this one would remove or change.</summary>
@@ -59,7 +61,9 @@ internal sealed record BaseType(string Name, string Sql, string Limited, int Mod
 {
     // In the order of ValueKind.
     private static readonly string[] Names =
-        ["text", "bool", "int4", "int8", "float8", "numeric", "date", "time", "timestamp", "timestamptz", "uuid", "bytea", "json"];
+    [
+        "text", "bool", "int4", "int8", "float8", "numeric", "date", "time", "timestamp", "timestamptz", "uuid", "bytea", "json",
+    ];
 
     public bool IsWhole => Name is "int2" or "int4" or "int8";
 

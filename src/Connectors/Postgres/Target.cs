@@ -37,7 +37,8 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
     public Plan? Plan => _plan;
 
     public Statement StampQuery { get; } = new($"""
-        SELECT concat_ws('/', f.installation, (SELECT oid FROM pg_database WHERE datname = current_database()), c.oid, {TableCatalog.Storage}),
+        SELECT concat_ws('/', f.installation, (SELECT oid FROM pg_database WHERE datname = current_database()), c.oid,
+                {TableCatalog.Storage}),
             concat(f.version, ' ', {TableCatalog.Definition})
         FROM pg_class c LEFT JOIN actoretl.sink_format f ON true WHERE c.oid = {name.Lookup}
         """);
@@ -110,7 +111,8 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
                 parts.Add($"PRIMARY KEY ({string.Join(", ", route.Key.Select(place => Quote(route.Schema[place].Name)))})");
             }
 
-            await Creation.InSchemaAsync(session, schema, $"CREATE TABLE {Quote(schema)}.{Quote(name.Table.Name)} ({string.Join(", ", parts)})", cancel);
+            var create = $"CREATE TABLE {Quote(schema)}.{Quote(name.Table.Name)} ({string.Join(", ", parts)})";
+            await Creation.InSchemaAsync(session, schema, create, cancel);
         },
         cancel);
 
@@ -133,7 +135,8 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
             findings.Add("the table is missing and will be created");
         }
 
-        return string.Join("; ", findings) + (await Bookkeeping.CheckAsync(session, label, cancel) is { } advice ? $". {advice}" : "");
+        var advice = await Bookkeeping.CheckAsync(session, label, cancel);
+        return string.Join("; ", findings) + (advice is null ? "" : $". {advice}");
     }
 
     private async Task<Stamp?> StampAsync(Session session, CancellationToken cancel) =>

@@ -22,7 +22,8 @@ internal static class LibpqParameters
         ["keepalives_idle"] = (to, value) => to.TcpKeepAliveTime = Number(value),
         ["keepalives_interval"] = (to, value) => to.TcpKeepAliveInterval = Number(value),
         ["ssl"] = (to, value) => to.SslMode = Choice(value, "true", "false") == "true" ? SslMode.Require : SslMode.Disable,
-        ["sslmode"] = (to, value) => to.SslMode = Choice<SslMode>(value, "disable", "allow", "prefer", "require", "verify-ca", "verify-full"),
+        ["sslmode"] = (to, value) =>
+            to.SslMode = Choice<SslMode>(value, "disable", "allow", "prefer", "require", "verify-ca", "verify-full"),
         ["sslrootcert"] = SetRootCertificate,
         ["sslcert"] = (to, value) => to.SslCertificate = value,
         ["sslkey"] = (to, value) => to.SslKey = value,
@@ -54,7 +55,8 @@ internal static class LibpqParameters
             }
             catch (Exception mistake) when (mistake is FormatException or ArgumentException)
             {
-                throw new FormatException($"has a `{name}` that {(mistake is FormatException ? mistake.Message : "is not valid")}.");
+                throw new FormatException(
+                    $"has a `{name}` that {(mistake is FormatException ? mistake.Message : "is not valid")}.");
             }
         }
     }
@@ -82,13 +84,15 @@ internal static class LibpqParameters
         }
     }
 
-    private static int Number(string value) => int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out var number)
-        ? number
-        : throw new FormatException("is not a whole number");
+    private static int Number(string value) =>
+        int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out var number)
+            ? number
+            : throw new FormatException("is not a whole number");
 
     private static string Choice(string value, params string[] choices) =>
         choices.Contains(value) ? value : throw new FormatException($"is none of: {string.Join(", ", choices)}");
 
     private static T Choice<T>(string value, params string[] choices)
-        where T : struct, Enum => Enum.Parse<T>(Choice(value, choices).Replace("-", "", StringComparison.Ordinal), ignoreCase: true);
+        where T : struct, Enum =>
+            Enum.Parse<T>(Choice(value, choices).Replace("-", "", StringComparison.Ordinal), ignoreCase: true);
 }

@@ -24,19 +24,22 @@ internal static class PostgresErrors
         if (causes.OfType<PostgresException>().FirstOrDefault() is { } answer)
         {
             var said = $"{label}: {answer.MessageText.TrimEnd('.')}.";
-            return IsOutage(answer) ? new OutageException(said, failure) : new RunException($"{said} {Advice(answer)}".TrimEnd(), failure);
+            return IsOutage(answer)
+                ? new OutageException(said, failure)
+                : new RunException($"{said} {Advice(answer)}".TrimEnd(), failure);
         }
 
         var root = $"{label}: {causes[^1].Message.TrimEnd('.')}.";
         return causes switch
         {
             _ when causes.Any(cause => cause is AuthenticationException) => new RunException(
-                $"{root} TLS failed: give the server's certificate authority as `sslrootcert`, and use the host name in its certificate.",
+                $"{root} TLS failed: give the server's authority as `sslrootcert`, and use the host name in its certificate.",
                 failure),
             _ when causes.Any(cause => cause is CryptographicException or FileNotFoundException or DirectoryNotFoundException
                 or UnauthorizedAccessException) => new RunException($"{root} Check the files that the URL names.", failure),
             _ when causes.Any(cause => cause is TimeoutException) => new OutageException($"{label}: no answer in time.", failure),
-            _ when causes.Any(cause => cause is EndOfStreamException) => new OutageException($"{label}: the connection was closed.", failure),
+            _ when causes.Any(cause => cause is EndOfStreamException) =>
+                new OutageException($"{label}: the connection was closed.", failure),
             _ when causes.Any(cause => cause is SocketException or IOException or NpgsqlException { IsTransient: true }) =>
                 new OutageException(root, failure),
             _ when causes.OfType<NpgsqlException>().LastOrDefault() is { } client =>
@@ -53,7 +56,8 @@ internal static class PostgresErrors
 
         // Connection, transaction rollback, resources, operator intervention (timeouts too), and the server's own system.
         ['0', '8', ..] or ['4', '0', ..] or ['5', '3', ..] or ['5', '7', ..] or ['5', '8', ..] => true,
-        PostgresErrorCodes.ReadOnlySqlTransaction or PostgresErrorCodes.LockNotAvailable or PostgresErrorCodes.ObjectInUse => true,
+        PostgresErrorCodes.ReadOnlySqlTransaction or PostgresErrorCodes.LockNotAvailable or PostgresErrorCodes.ObjectInUse =>
+            true,
 
         // idle_in_transaction_session_timeout and transaction_timeout.
         "25P03" or "25P04" => true,
@@ -63,7 +67,8 @@ internal static class PostgresErrors
     private static string Advice(PostgresException answer) => answer.SqlState switch
     {
         PostgresErrorCodes.InvalidPassword => "Check the user and the password in the URL.",
-        PostgresErrorCodes.InvalidAuthorizationSpecification => "Check the user and `sslmode` in the URL, and the server's pg_hba.conf.",
+        PostgresErrorCodes.InvalidAuthorizationSpecification =>
+            "Check the user and `sslmode` in the URL, and the server's pg_hba.conf.",
         PostgresErrorCodes.InvalidCatalogName => "Create it with CREATE DATABASE, or correct the URL.",
         PostgresErrorCodes.InsufficientPrivilege => "GRANT the privilege to the URL's user, or connect as one who has it.",
         _ => answer.Hint ?? "",

@@ -8,9 +8,12 @@ namespace ActorEtl.Shared.Postgres;
 internal static class PostgresUrl
 {
     private const string Example = "postgresql://user:password@host:5432/database";
+    private const string StringExample = "Host=host;Database=database;Username=user";
     private const string EncodingHint = "In a password, write / as %2F, ? as %3F, @ as %40 and % as %25.";
 
-    /// <exception cref="FormatException">Its message continues "`url` ...", and repeats nothing that could be a secret.</exception>
+    /// <exception cref="FormatException">
+    /// Its message continues "`url` ...", and repeats nothing that could be a secret.
+    /// </exception>
     public static NpgsqlConnectionStringBuilder Parse(string text)
     {
         text = text.Trim();
@@ -28,7 +31,8 @@ internal static class PostgresUrl
     /// <summary>"host:port/database", for messages.</summary>
     public static string Describe(NpgsqlConnectionStringBuilder settings)
     {
-        var hosts = (settings.Host ?? "").Split(',', StringSplitOptions.TrimEntries).Select(host => host.Count(c => c == ':') switch
+        var listed = (settings.Host ?? "").Split(',', StringSplitOptions.TrimEntries);
+        var hosts = listed.Select(host => host.Count(c => c == ':') switch
         {
             0 => $"{host}:{settings.Port}",
             > 1 when !host.StartsWith('[') => $"[{host}]:{settings.Port}",
@@ -44,16 +48,17 @@ internal static class PostgresUrl
         {
             settings = new NpgsqlConnectionStringBuilder(text);
         }
-        catch (Exception mistake) when (mistake is ArgumentException or FormatException or KeyNotFoundException or OverflowException)
+        catch (Exception mistake)
+            when (mistake is ArgumentException or FormatException or KeyNotFoundException or OverflowException)
         {
             // Npgsql's message quotes the text at fault, which may be a piece of the password.
             throw new FormatException(
-                $"is neither a URL such as {Example}, nor an Npgsql connection string such as Host=host;Database=database;Username=user.");
+                $"is neither a URL such as {Example}, nor an Npgsql connection string such as {StringExample}.");
         }
 
         if (string.IsNullOrWhiteSpace(settings.Host))
         {
-            throw new FormatException($"names no host. Write it as {Example}, or as Host=host;Database=database;Username=user.");
+            throw new FormatException($"names no host. Write it as {Example}, or as {StringExample}.");
         }
 
         // Npgsql would try GSS first, which costs a round trip and complains where Kerberos is not installed.
@@ -92,7 +97,9 @@ internal static class PostgresUrl
         {
             if (!LibpqParameters.Knows(name))
             {
-                throw new FormatException(query.Contains('@', StringComparison.Ordinal) || query.Contains("password=", StringComparison.Ordinal)
+                var mayBeSecret = query.Contains('@', StringComparison.Ordinal)
+                    || query.Contains("password=", StringComparison.Ordinal);
+                throw new FormatException(mayBeSecret
                     ? $"has a parameter that is not supported. {EncodingHint}"
                     : $"has the parameter `{name}`, which is not supported. {LibpqParameters.Suggest(name)}");
             }
@@ -106,7 +113,8 @@ internal static class PostgresUrl
         }
 
         var settings = new NpgsqlConnectionStringBuilder { GssEncryptionMode = GssEncryptionMode.Disable };
-        SetHosts(settings, parameters["host"] is "" ? parameters.GetValueOrDefault("hostaddr", "") : parameters["host"], parameters["port"]);
+        var named = parameters["host"];
+        SetHosts(settings, named is "" ? parameters.GetValueOrDefault("hostaddr", "") : named, parameters["port"]);
         LibpqParameters.Apply(parameters, settings);
         return settings;
     }

@@ -17,7 +17,8 @@ public sealed class PostgresConformanceTests(PostgresFixture postgres) : SinkCon
         return Setup.Settings(Kind, ("url", postgres.Url), ("table", "target"));
     }
 
-    private protected override Task DropAsync(Settings target) => Task.Run(() => PostgresServer.Execute(postgres.Url, "DROP TABLE target"));
+    private protected override Task DropAsync(Settings target) =>
+        Task.Run(() => PostgresServer.Execute(postgres.Url, "DROP TABLE target"));
 
     private protected override Task<bool> ExistsAsync(Settings target) =>
         Task.Run(() => PostgresServer.Scalar<bool>(postgres.Url, "SELECT to_regclass('target') IS NOT NULL"));

@@ -106,7 +106,11 @@ public sealed class PostgresConnectionTests(PostgresFixture postgres) : Postgres
     public async Task A_plain_user_is_told_which_grants_are_missing_and_needs_no_more()
     {
         Skip.If(PostgresServer.IsExternal, PostgresServer.NotOurs);
-        Sql("CREATE USER actoretl PASSWORD 'plain'; GRANT USAGE ON SCHEMA public TO actoretl; CREATE TABLE t (id int PRIMARY KEY)");
+        Sql("""
+            CREATE USER actoretl PASSWORD 'plain';
+            GRANT USAGE ON SCHEMA public TO actoretl;
+            CREATE TABLE t (id int PRIMARY KEY)
+            """);
         var url = new UriBuilder(Url) { UserName = "actoretl", Password = "plain" }.ToString();
         var sink = Open("id int", url: url);
 
@@ -130,7 +134,8 @@ public sealed class PostgresConnectionTests(PostgresFixture postgres) : Postgres
 
         await WriteAsync(Open("id int", url: Url.Replace("@", $"@{away},")), Put(1));
 
-        await Assert.ThrowsAsync<OutageException>(() => Open("id int", url: $"postgresql://u:p@{away},{away}/d").PrepareAsync(default));
+        await Assert.ThrowsAsync<OutageException>(
+            () => Open("id int", url: $"postgresql://u:p@{away},{away}/d").PrepareAsync(default));
         Assert.Equal(["1"], Rows());
     }
 
@@ -155,6 +160,7 @@ public sealed class PostgresConnectionTests(PostgresFixture postgres) : Postgres
         Assert.Equal(["disable|f", "require|t", "verify-full|t"], PostgresServer.Rows(server.Url, "SELECT * FROM t ORDER BY 1"));
         await AssertUnfitAsync(Open("id text", url: $"{server.Url}?sslmode=verify-full"), "`sslrootcert`");
         await AssertUnfitAsync(Open("id text", url: $"{server.Url}?sslmode=require&sslrootcert={other}"), "`sslrootcert`");
-        await AssertUnfitAsync(Open("id text", url: $"{server.Url}?sslmode=verify-ca&sslrootcert={folder["absent.pem"]}"), "absent.pem");
+        await AssertUnfitAsync(
+            Open("id text", url: $"{server.Url}?sslmode=verify-ca&sslrootcert={folder["absent.pem"]}"), "absent.pem");
     }
 }

@@ -18,7 +18,8 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
         Sql($"CREATE TABLE t (id int PRIMARY KEY, name text); {rule}");
         var sink = Open("id int; name text");
 
-        var fault = Assert.Single(await OfferAsync(sink, Put(1, "a"), Put(2, "x" + RandomNumberGenerator.GetHexString(9000)), Put(3, "b")));
+        var fault = Assert.Single(
+            await OfferAsync(sink, Put(1, "a"), Put(2, "x" + RandomNumberGenerator.GetHexString(9000)), Put(3, "b")));
 
         Assert.Equal((1, FaultKind.Refused), (fault.Row, fault.Kind));
         Assert.Contains(reason, fault.Reason);
@@ -73,7 +74,8 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
         Sql("CREATE TABLE t (id int PRIMARY KEY, chunk int REFERENCES t)");
         var sink = Open("id int; chunk int");
 
-        var faults = await OfferAsync(sink, [Put(-1, 999), .. Enumerable.Range(0, 300).Select(id => Put(id, Math.Min(id + 1, 299)))]);
+        var faults = await OfferAsync(
+            sink, [Put(-1, 999), .. Enumerable.Range(0, 300).Select(id => Put(id, Math.Min(id + 1, 299)))]);
 
         Assert.Equal([0], faults.Select(fault => fault.Row));
         Assert.Equal(["300"], Rows("SELECT count(*) FROM t"));
@@ -82,7 +84,12 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
     [Fact]
     public async Task A_delete_that_a_foreign_key_forbids_is_refused()
     {
-        Sql("CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1), (2); CREATE TABLE u (id int REFERENCES t); INSERT INTO u VALUES (2)");
+        Sql("""
+            CREATE TABLE t (id int PRIMARY KEY);
+            INSERT INTO t VALUES (1), (2);
+            CREATE TABLE u (id int REFERENCES t);
+            INSERT INTO u VALUES (2)
+            """);
         var sink = Open("id int");
 
         Assert.Equal([1], (await OfferAsync(sink, Delete(1), Delete(2), Put(3))).Select(fault => fault.Row));
@@ -114,7 +121,8 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
         {
             var sink = Open("id int; name text", url: url);
 
-            var faults = await OfferAsync(sink, [.. Enumerable.Range(0, 20).Select(id => Put(id, id is 0 or 7 or 19 ? "😀" : "é"))]);
+            var faults = await OfferAsync(
+                sink, [.. Enumerable.Range(0, 20).Select(id => Put(id, id is 0 or 7 or 19 ? "😀" : "é"))]);
 
             Assert.Equal([0, 7, 19], faults.Select(fault => fault.Row));
             Assert.Equal(["é|17"], PostgresServer.Rows(url, "SELECT name, count(*) FROM t GROUP BY 1"));
@@ -127,7 +135,8 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
 
     private void Guard(string raise) => Sql($"""
         CREATE TABLE t (id int PRIMARY KEY);
-        CREATE FUNCTION guard() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN IF NEW.id = 2 THEN {raise}; END IF; RETURN NEW; END $$;
+        CREATE FUNCTION guard() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN IF NEW.id = 2 THEN {raise}; END IF; RETURN NEW; END $$;
         CREATE TRIGGER guard BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION guard()
         """);
 }

@@ -33,7 +33,12 @@ public abstract class PostgresSinkTest(PostgresFixture postgres) : IAsyncLifetim
     }
 
     private protected ISink Open(
-        string columns, string? key = "id", string[]? version = null, string table = "t", string? url = null, WriteMode? mode = null)
+        string columns,
+        string? key = "id",
+        string[]? version = null,
+        string table = "t",
+        string? url = null,
+        WriteMode? mode = null)
     {
         Columns = Setup.Schema(columns);
         var settings = Setup.Settings(PostgresSink.Kind, ("url", url ?? Url), ("table", table));
@@ -48,7 +53,8 @@ public abstract class PostgresSinkTest(PostgresFixture postgres) : IAsyncLifetim
     private protected static Task<IReadOnlyList<RowFault>> OfferAsync(ISink sink, params SinkRow[] rows) =>
         sink.WriteAsync(new WriteBatch(rows, [new Fence(0, 1)]), default);
 
-    private protected static async Task WriteAsync(ISink sink, params SinkRow[] rows) => Assert.Empty(await OfferAsync(sink, rows));
+    private protected static async Task WriteAsync(ISink sink, params SinkRow[] rows) =>
+        Assert.Empty(await OfferAsync(sink, rows));
 
     private protected static async Task AssertUnfitAsync(ISink sink, string message)
     {
@@ -80,5 +86,6 @@ public abstract class PostgresSinkTest(PostgresFixture postgres) : IAsyncLifetim
     }
 
     /// <summary>The URL with a setting of the server's for its sessions.</summary>
-    protected string UrlWith(string setting) => $"{Url}{(Url.Contains('?') ? '&' : '?')}options={Uri.EscapeDataString($"-c {setting}")}";
+    protected string UrlWith(string setting) =>
+        $"{Url}{(Url.Contains('?') ? '&' : '?')}options={Uri.EscapeDataString($"-c {setting}")}";
 }

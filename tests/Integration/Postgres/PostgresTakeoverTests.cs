@@ -51,7 +51,8 @@ public sealed class PostgresTakeoverTests(PostgresFixture postgres) : PostgresSi
     public async Task A_writer_of_another_slice_that_holds_the_same_ledger_page_is_waited_for()
     {
         using var slow = new Relay(Url);
-        var (first, second) = (Open("id int", key: null, url: slow.Url), Open("id int", key: null, url: UrlWith("lock_timeout=3s")));
+        var (first, second) =
+            (Open("id int", key: null, url: slow.Url), Open("id int", key: null, url: UrlWith("lock_timeout=3s")));
         await second.PrepareAsync(default);
         var write = await FreezeAsync(slow, () => AppendAsync(first, 1));
 
@@ -70,19 +71,18 @@ public sealed class PostgresTakeoverTests(PostgresFixture postgres) : PostgresSi
     [Fact]
     public async Task A_session_that_is_not_the_routes_is_waited_for_and_the_token_does_not_wait_with_the_writes()
     {
-        var sink = Sink(UrlWith("lock_timeout=3s"));
+        var sink = Sink(UrlWith("lock_timeout=5min"));
         await WriteAsync(sink, 1, "a", new Fence(1, 1), new Fence(2, 1));
         var token = await sink.PrepareAsync(default);
         using var person = Hold("SELECT FROM actoretl.sink_fences FOR UPDATE");
 
         Task[] writes = [WriteAsync(sink, 1, "b", new Fence(1, 2)), WriteAsync(sink, 2, "b", new Fence(2, 2))];
 
-        Assert.Equal(token, await sink.PrepareAsync(default));
+        await UntilAsync("count(*) = 2 FROM pg_locks WHERE NOT granted AND waitstart < now() - interval '3s'");
+        Assert.Equal(token, await sink.PrepareAsync(default).WaitAsync(Patience));
         Assert.DoesNotContain(writes, write => write.IsCompleted);
-        foreach (var write in writes)
-        {
-            Assert.Contains("lock timeout", (await Assert.ThrowsAsync<OutageException>(() => write)).Message);
-        }
+        person.Dispose();
+        await Task.WhenAll(writes);
     }
 
     private static async Task<Task> FreezeAsync(Relay relay, Func<Task> start)

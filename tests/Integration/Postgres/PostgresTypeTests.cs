@@ -7,7 +7,8 @@ namespace ActorEtl.Integration.Postgres;
 public sealed class PostgresTypeTests(PostgresFixture postgres) : PostgresSinkTest(postgres)
 {
     private const string Id = "0198f1c2-7a3b-7c4d-8e5f-a1b2c3d4e5f6";
-    private const string Types = "CREATE TYPE mood AS ENUM ('new', 'won'); CREATE DOMAIN code AS varchar(3) CHECK (VALUE <> 'bad');";
+    private const string Types =
+        "CREATE TYPE mood AS ENUM ('new', 'won'); CREATE DOMAIN code AS varchar(3) CHECK (VALUE <> 'bad');";
 
     [Theory]
     [InlineData("text", "uuid", Id, Id, "nope", "invalid input syntax for type uuid")]
@@ -96,7 +97,11 @@ public sealed class PostgresTypeTests(PostgresFixture postgres) : PostgresSinkTe
     [Fact]
     public async Task A_key_is_never_rounded_or_cut_into_another()
     {
-        Sql("CREATE TABLE t (id timestamp(0) PRIMARY KEY); CREATE TABLE u (id varchar(3) PRIMARY KEY); INSERT INTO u VALUES ('abc')");
+        Sql("""
+            CREATE TABLE t (id timestamp(0) PRIMARY KEY);
+            CREATE TABLE u (id varchar(3) PRIMARY KEY);
+            INSERT INTO u VALUES ('abc')
+            """);
 
         Assert.Single(await OfferAsync(Open("id timestamp"), Put("2024-01-01T00:00:00.4")));
         await WriteAsync(Open("id text", table: "u"), Delete("abcd"), Put("x"));

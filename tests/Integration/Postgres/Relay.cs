@@ -4,7 +4,9 @@ using System.Text;
 
 namespace ActorEtl.Integration.Postgres;
 
-/// <summary>Passes connections on to a test's server, and can fall silent as a frozen process does, with its sockets open.</summary>
+/// <summary>
+/// Passes connections on to a test's server, and can fall silent as a frozen process does, with its sockets open.
+/// </summary>
 internal sealed class Relay : IDisposable
 {
     private readonly TcpListener _listener = new(IPAddress.Loopback, 0);
@@ -18,7 +20,8 @@ internal sealed class Relay : IDisposable
     {
         _server = new Uri(url);
         _listener.Start();
-        Url = new UriBuilder(url) { Host = "127.0.0.1", Port = ((IPEndPoint)_listener.LocalEndpoint).Port, Query = "sslmode=disable" }.ToString();
+        var port = ((IPEndPoint)_listener.LocalEndpoint).Port;
+        Url = new UriBuilder(url) { Host = "127.0.0.1", Port = port, Query = "sslmode=disable" }.ToString();
         _ = AcceptAsync();
     }
 

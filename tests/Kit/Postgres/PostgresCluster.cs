@@ -39,7 +39,8 @@ internal sealed class PostgresCluster : IDisposable
     {
         Run("initdb", "-D", Data, "-U", "postgres", "-E", "UTF8", "--locale=C", "--auth=scram-sha-256", "--no-sync",
             "--pwfile", AddFile("password", password));
-        Configure("listen_addresses = '127.0.0.1'", $"port = {port}", "unix_socket_directories = ''", "max_connections = 200", "timezone = 'UTC'");
+        Configure("listen_addresses = '127.0.0.1'", $"port = {port}", "unix_socket_directories = ''");
+        Configure("max_connections = 200", "timezone = 'UTC'");
     }
 
     /// <summary>Adds lines to postgresql.conf, for the next start.</summary>
@@ -97,7 +98,7 @@ internal sealed class PostgresCluster : IDisposable
             .. Versions("/usr/local/opt", "postgresql*"),
             .. (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator),
         ];
-        return candidates.FirstOrDefault(folder => File.Exists(Path.Combine(folder, "postgres")) && File.Exists(Path.Combine(folder, "initdb")))
+        return candidates.FirstOrDefault(folder => File.Exists($"{folder}/postgres") && File.Exists($"{folder}/initdb"))
             ?? throw new InvalidOperationException(
                 "PostgreSQL's server is not installed. Run `sudo apt-get install postgresql` or `brew install postgresql@17`, " +
                 $"or set {PostgresServer.Variable} to the URL of a server for tests.");
@@ -116,7 +117,8 @@ internal sealed class PostgresCluster : IDisposable
         }
     }
 
-    private void Run(string program, params string[] arguments) => Run(Command(Path.Combine(_programs, program), User, arguments));
+    private void Run(string program, params string[] arguments) =>
+        Run(Command(Path.Combine(_programs, program), User, arguments));
 
     private void Run(ProcessStartInfo start)
     {

@@ -7,7 +7,9 @@ using Npgsql;
 
 namespace ActorEtl.Kit;
 
-/// <summary>A real PostgreSQL in a temporary folder, on loopback and a free port, or the one that <see cref="Variable"/> names.</summary>
+/// <summary>
+/// A real PostgreSQL in a temporary folder, on loopback and a free port, or the one that <see cref="Variable"/> names.
+/// </summary>
 public sealed class PostgresServer : IDisposable
 {
     /// <summary>The postgresql:// URL of an existing server, with a superuser.</summary>
@@ -86,7 +88,8 @@ public sealed class PostgresServer : IDisposable
         var rows = new List<string>();
         while (reader.Read())
         {
-            rows.Add(string.Join('|', Enumerable.Range(0, reader.FieldCount).Select(i => reader.IsDBNull(i) ? "null" : reader.GetString(i))));
+            var values = Enumerable.Range(0, reader.FieldCount).Select(i => reader.IsDBNull(i) ? "null" : reader.GetString(i));
+            rows.Add(string.Join('|', values));
         }
 
         return rows;
