@@ -1,5 +1,7 @@
 using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Connectors.Files;
+using ActorEtl.Connectors.Kafka;
+using ActorEtl.Connectors.Postgres;
 using ActorEtl.Connectors.Sqlite;
 using ActorEtl.Shared.Contracts;
 
@@ -11,10 +13,12 @@ internal static class ConnectorCatalog
     public static Catalog All { get; } = new(
         Sources:
         [
+            KafkaSource.Kind,
             FilesSource.Kind,
         ],
         Sinks:
         [
+            PostgresSink.Kind,
             ElasticsearchSink.Kind,
             SqliteSink.Kind,
         ]);
