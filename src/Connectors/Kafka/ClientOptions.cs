@@ -79,8 +79,8 @@ internal sealed class ClientOptions
             "allow.auto.create.topics" when setting.Value != "false" => "must be `false`: a mistyped name would make a topic.",
             "plugin.library.paths" or "sasl.kerberos.kinit.cmd" or "ssl.engine.location" =>
                 "cannot be set: a pipeline file does not load or run code.",
-            var name when name.StartsWith("dotnet.", StringComparison.Ordinal) || name.StartsWith("test.", StringComparison.Ordinal)
-                || name is "log.queue" => "cannot be set: it is internal to the client.",
+            var name when name is "log.queue" || name.Split('.')[0] is "dotnet" or "test" =>
+                "cannot be set: it is internal to the client.",
             _ => null,
         };
 

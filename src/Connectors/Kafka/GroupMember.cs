@@ -6,7 +6,7 @@ using Confluent.Kafka;
 namespace ActorEtl.Connectors.Kafka;
 
 /// <summary>One stay in the consumer group, for one incarnation of the topic. All of it runs on the poll thread.</summary>
-internal sealed class GroupMember : IDisposable
+internal sealed partial class GroupMember : IDisposable
 {
     public static readonly TimeSpan LastCommitTime = TimeSpan.FromSeconds(3);
 
@@ -52,7 +52,9 @@ internal sealed class GroupMember : IDisposable
         _owned = new OwnedPartitions(_consumer, life.Clients);
     }
 
-    /// <summary>Reads until the reader is disposed or the incarnation ends. Returns the next one's id, if it must be made.</summary>
+    /// <summary>
+    /// Reads until the reader is disposed or the incarnation ends. Returns the next one's id, if it must be made.
+    /// </summary>
     public string? Run()
     {
         try
@@ -263,99 +265,5 @@ internal sealed class GroupMember : IDisposable
         }
 
         return result is not null;
-    }
-
-    private void OnConsumeError(ConsumeException failure)
-    {
-        if (failure.Error.Code is not (ErrorCode.Local_AutoOffsetReset or ErrorCode.Local_LogTruncation or ErrorCode.OffsetOutOfRange))
-        {
-            OnError(failure.Error);
-        }
-        else if (_owned.Find(failure.ConsumerRecord.Partition) is { IsDone: false } cursor)
-        {
-            // What was read before the gap exists nowhere else now, so it goes out first.
-            AwaitSettled([cursor]);
-            _life.Recover(cursor);
-            _batches.Advanced(cursor);
-            _owned.Restart(cursor);
-            _isFlowStale = true;
-        }
-    }
-
-    private void OnError(Error error)
-    {
-        _life.Clients.Note(error.Reason);
-        if (_life.Clients.Explain(error) is RunException refusal)
-        {
-            throw refusal;
-        }
-    }
-
-    private List<TopicPartitionOffset> OnAssigned(List<TopicPartition> partitions)
-    {
-        Guard(() =>
-        {
-            foreach (var (cursor, jumped) in _life.Start(partitions.ConvertAll(name => name.Partition.Value), _owned.ReadCommitted))
-            {
-                _owned.Add(cursor);
-                if (jumped)
-                {
-                    _batches.Advanced(cursor);
-                }
-            }
-
-            _isAssigned = true;
-            _joining.End();
-        });
-        _sinceRebalance.Restart();
-        _isFlowStale = true;
-        return partitions.ConvertAll(name => new TopicPartitionOffset(name, _owned.Find(name.Partition)?.Next ?? Offset.End));
-    }
-
-    /// <summary>librdkafka commits the stored offsets when this returns, so the next owner repeats nothing that was settled.</summary>
-    private void OnRevoked(List<TopicPartitionOffset> partitions)
-    {
-        Guard(() => AwaitSettled([.. partitions.Select(name => _owned.Find(name.Partition)).OfType<PartitionCursor>()]));
-        partitions.ForEach(name => _owned.Remove(name.Partition));
-        _sinceRebalance.Restart();
-    }
-
-    private void OnLost(List<TopicPartitionOffset> partitions)
-    {
-        partitions.ForEach(name => _owned.Remove(name.Partition));
-        _sinceRebalance.Restart();
-        _isAssigned = false;
-    }
-
-    private void AwaitSettled(List<PartitionCursor> cursors)
-    {
-        var waited = Stopwatch.StartNew();
-        while (cursors.Exists(cursor => cursor.Settled < cursor.Next) && waited.Elapsed < RevokeTime)
-        {
-            if (!_batches.IsEmpty)
-            {
-                TryHandOver();
-            }
-
-            _life.Stop.WaitHandle.WaitOne(Linger);
-            _life.Stop.ThrowIfCancellationRequested();
-            Tend();
-        }
-    }
-
-    /// <summary>Keeps a failure for after the poll: thrown from a handler, it would leave the rebalance unfinished.</summary>
-    private void Guard(Action handle)
-    {
-        try
-        {
-            if (_isReading && _handlerFailure is null)
-            {
-                handle();
-            }
-        }
-        catch (Exception failure)
-        {
-            _handlerFailure = ExceptionDispatchInfo.Capture(failure);
-        }
     }
 }

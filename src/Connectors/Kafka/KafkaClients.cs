@@ -5,7 +5,9 @@ using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Connectors.Kafka;
 
-/// <summary>Makes the librdkafka clients for one topic: our defaults, then the user's options, then what the guarantee needs.</summary>
+/// <summary>
+/// Makes the librdkafka clients for one topic: our defaults, then the user's options, then what the guarantee needs.
+/// </summary>
 internal sealed class KafkaClients(string brokers, string topic, ClientOptions options, ILogger log)
 {
     /// <summary>How long a command that cannot wait for ever waits for an answer.</summary>

@@ -1,4 +1,6 @@
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using Confluent.Kafka;
 
 namespace ActorEtl.Connectors.Kafka;
 
@@ -50,6 +52,10 @@ internal sealed class KafkaReader : IRecordReader
                     successor = member.Run();
                 }
             }
+        }
+        catch (KafkaException failure) when (!_stop.IsCancellationRequested)
+        {
+            _handover.End(new RunException($"{_clients.Label}: {_clients.Reason(failure.Error)}."));
         }
         catch (Exception failure)
         {

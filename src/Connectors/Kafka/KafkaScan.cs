@@ -58,7 +58,8 @@ internal static class KafkaScan
         return (facts, await topic.RangesAsync(facts, cancel));
     }
 
-    private static ConsumeResult<Ignore, bool> Next(KafkaClients clients, IConsumer<Ignore, bool> consumer, CancellationToken cancel)
+    private static ConsumeResult<Ignore, bool> Next(
+        KafkaClients clients, IConsumer<Ignore, bool> consumer, CancellationToken cancel)
     {
         for (var began = Stopwatch.GetTimestamp(); ;)
         {

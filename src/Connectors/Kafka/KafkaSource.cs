@@ -62,7 +62,8 @@ internal sealed partial class KafkaSource : IRecordSource, IInjectable
 
     public IRecordReader Open(ReadContext context) => new KafkaReader(_clients, _policy, context);
 
-    public IAsyncEnumerable<RecordBatch> ScanAsync(CancellationToken cancel) => KafkaScan.ReadAsync(_clients, _policy.Group, cancel);
+    public IAsyncEnumerable<RecordBatch> ScanAsync(CancellationToken cancel) =>
+        KafkaScan.ReadAsync(_clients, _policy.Group, cancel);
 
     public async Task<string> InjectAsync(byte[]? key, byte[]? value, CancellationToken cancel)
     {

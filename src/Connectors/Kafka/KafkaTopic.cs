@@ -33,7 +33,8 @@ internal sealed class KafkaTopic : IDisposable
     public static RunException Missing(KafkaClients clients) =>
         new($"{clients.Label} does not exist. Create it, or correct `topic`.");
 
-    public async Task<TopicFacts> RequireAsync(CancellationToken cancel) => await DescribeAsync(cancel) ?? throw Missing(_clients);
+    public async Task<TopicFacts> RequireAsync(CancellationToken cancel) =>
+        await DescribeAsync(cancel) ?? throw Missing(_clients);
 
     /// <summary>Null if the topic does not exist.</summary>
     public Task<TopicFacts?> DescribeAsync(CancellationToken cancel)
@@ -80,12 +81,15 @@ internal sealed class KafkaTopic : IDisposable
 
         if (topic.Partitions.Count > Limits.Partitions)
         {
-            throw new RunException($"{_clients.Label} has {topic.Partitions.Count} partitions; the limit is {Limits.Partitions}.");
+            throw new RunException(
+                $"{_clients.Label} has {topic.Partitions.Count} partitions; the limit is {Limits.Partitions}.");
         }
 
         // Another broker may not have heard yet that the topic was recreated.
-        var led = topic.Partitions.Find(partition => partition.Leader >= 0) ?? throw new KafkaException(ErrorCode.LeaderNotAvailable);
-        return new TopicFacts(topic.Topic, TopicIds.Ask(_producer.Handle, led.Leader, topic.Topic, _patience), topic.Partitions.Count);
+        var led = topic.Partitions.Find(partition => partition.Leader >= 0)
+            ?? throw new KafkaException(ErrorCode.LeaderNotAvailable);
+        var id = TopicIds.Ask(_producer.Handle, led.Leader, topic.Topic, _patience);
+        return new TopicFacts(topic.Topic, id, topic.Partitions.Count);
     }
 
     private async Task<long[]> OffsetsAsync(TopicFacts facts, OffsetSpec which)
@@ -98,7 +102,8 @@ internal sealed class KafkaTopic : IDisposable
             return [.. listed.ResultInfos
                 .Select(info => info.TopicPartitionOffsetError)
                 .OrderBy(found => found.Partition.Value)
-                .Select(found => found.Offset.IsSpecial ? throw new KafkaException(ErrorCode.LeaderNotAvailable) : found.Offset.Value)];
+                .Select(found => found.Offset.Value)
+                .Select(offset => offset >= 0 ? offset : throw new KafkaException(ErrorCode.LeaderNotAvailable))];
         }
         catch (ListOffsetsException failure)
         {
@@ -122,7 +127,8 @@ internal sealed class KafkaTopic : IDisposable
         }
         catch (KafkaException failure)
         {
-            throw _clients.Explain(KafkaErrors.Refusal(failure.Error) is null ? _connectionError ?? failure.Error : failure.Error);
+            var isRefusal = KafkaErrors.Refusal(failure.Error) is not null;
+            throw _clients.Explain(isRefusal ? failure.Error : _connectionError ?? failure.Error);
         }
         catch (TimeoutException)
         {

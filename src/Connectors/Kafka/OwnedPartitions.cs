@@ -55,7 +55,9 @@ internal sealed class OwnedPartitions(IConsumer<Ignore, bool> consumer, KafkaCli
         }
     }
 
-    /// <summary>Hands an offset to librdkafka, which commits it soon, and again until that succeeds or the partition goes.</summary>
+    /// <summary>
+    /// Hands an offset to librdkafka, which commits it soon, and again until that succeeds or the partition goes.
+    /// </summary>
     public void Settle(int partition, long next)
     {
         if (Find(partition) is not { } cursor || next < cursor.Settled)

@@ -5,8 +5,9 @@ namespace ActorEtl.Connectors.Kafka;
 /// <summary>Records that Kafka deleted before they were read.</summary>
 internal readonly record struct Gap(int Partition, long From, long Oldest)
 {
-    public override string ToString() => FormattableString.Invariant(
-        $"a gap of {Oldest - From} records in partition {Partition}: offsets {From} to {Oldest - 1} were deleted before they were read.");
+    public override string ToString() =>
+        $"a gap of {Oldest - From} records in partition {Partition}: " +
+        $"offsets {From} to {Oldest - 1} were deleted before they were read.";
 }
 
 /// <summary>Where reading begins in a partition that was just assigned.</summary>

@@ -1,5 +1,6 @@
 using System.Reflection;
 using System.Runtime.InteropServices;
+using System.Runtime.Loader;
 using Confluent.Kafka;
 
 namespace ActorEtl.Connectors.Kafka;
@@ -10,12 +11,13 @@ namespace ActorEtl.Connectors.Kafka;
 /// </summary>
 internal static class TopicIds
 {
-    private const string Native = "librdkafka";
+    // No file has this name, so the runtime asks Resolve for it.
+    private const string Native = "librdkafka-in-use";
 
     private static readonly PropertyInfo NativeHandle =
         typeof(Handle).GetProperty("LibrdkafkaHandle", BindingFlags.Instance | BindingFlags.NonPublic)!;
 
-    static TopicIds() => NativeLibrary.SetDllImportResolver(typeof(TopicIds).Assembly, Resolve);
+    static TopicIds() => AssemblyLoadContext.Default.ResolvingUnmanagedDll += Resolve;
 
     /// <summary>Blocks for the answer. Null from a broker that gives topics no id.</summary>
     /// <exception cref="KafkaException">There was no answer, or it was an error.</exception>
@@ -26,13 +28,14 @@ internal static class TopicIds
         var topics = rd_kafka_TopicCollection_of_topic_names([name], 1);
         var options = rd_kafka_AdminOptions_new(kafka, forAnyRequest: 0);
         var queue = rd_kafka_queue_new(kafka);
+        var milliseconds = (int)patience.TotalMilliseconds;
         nint answer = 0;
         try
         {
             Check(rd_kafka_AdminOptions_set_broker(options, broker, error, (nuint)error.Length));
-            Check(rd_kafka_AdminOptions_set_request_timeout(options, (int)patience.TotalMilliseconds, error, (nuint)error.Length));
+            Check(rd_kafka_AdminOptions_set_request_timeout(options, milliseconds, error, (nuint)error.Length));
             rd_kafka_DescribeTopics(kafka, topics, options, queue);
-            answer = rd_kafka_queue_poll(queue, 2 * (int)patience.TotalMilliseconds);
+            answer = rd_kafka_queue_poll(queue, 2 * milliseconds);
             Check(answer == 0 ? ErrorCode.Local_TimedOut : rd_kafka_event_error(answer));
             return IdIn(answer);
         }
@@ -68,12 +71,12 @@ internal static class TopicIds
     /// Picks the build that Confluent.Kafka has loaded, by trying them in its order. On Debian that is the "centos8" one,
     /// which has TLS and SASL built in; the plain one needs Red Hat's libsasl2.
     /// </summary>
-    private static nint Resolve(string name, Assembly assembly, DllImportSearchPath? path)
+    private static nint Resolve(Assembly assembly, string name)
     {
         string[] builds = name != Native ? []
-            : RuntimeInformation.RuntimeIdentifier.Contains("musl", StringComparison.Ordinal) ? ["alpine-librdkafka", Native]
-            : [Native, "centos8-librdkafka"];
-        return builds.Select(build => NativeLibrary.TryLoad(build, assembly, path, out var library) ? library : 0)
+            : RuntimeInformation.RuntimeIdentifier.Contains("musl", StringComparison.Ordinal) ? ["alpine-librdkafka"]
+            : ["librdkafka", "centos8-librdkafka"];
+        return builds.Select(build => NativeLibrary.TryLoad(build, assembly, null, out var library) ? library : 0)
             .FirstOrDefault(library => library != 0);
     }
 

@@ -5,7 +5,9 @@ using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Connectors.Kafka;
 
-/// <summary>Names the records of one incarnation of a topic. Sinks store these identities, so the hash must never change.</summary>
+/// <summary>
+/// Names the records of one incarnation of a topic. Sinks store these identities, so the hash must never change.
+/// </summary>
 internal sealed class TopicNames(string topic, Incarnation incarnation) : IRecordNames
 {
     private readonly byte[] _id = Encoding.UTF8.GetBytes(incarnation.Id);

@@ -49,7 +49,9 @@ internal sealed class TopicWatch(KafkaClients clients, ReadContext context, Canc
 
     public OffsetRange[] Ranges(TopicFacts facts) => _topic.RangesAsync(facts, stop).GetAwaiter().GetResult();
 
-    /// <summary>Asks once. False, and the user is told, if the broker is away. A null answer means that the topic is missing.</summary>
+    /// <summary>
+    /// Asks once. False, and the user is told, if the broker is away. A null answer means that the topic is missing.
+    /// </summary>
     public bool TryAsk<T>(Func<T?> ask, out T? answer)
         where T : class
     {
@@ -67,7 +69,8 @@ internal sealed class TopicWatch(KafkaClients clients, ReadContext context, Canc
         catch (OutageException outage)
         {
             (answer, IsBrokerAway) = (null, true);
-            _notice.Begin(outage.Message.Replace($"{clients.Label}: ", "", StringComparison.Ordinal).TrimEnd('.'), kind: "outage");
+            var reason = outage.Message.Replace($"{clients.Label}: ", "", StringComparison.Ordinal).TrimEnd('.');
+            _notice.Begin(reason, kind: "outage");
             return false;
         }
     }

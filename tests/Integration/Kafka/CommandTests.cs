@@ -31,7 +31,8 @@ public sealed class CommandTests : KafkaTest
     [InlineData(0)]
     [InlineData(50_000)]
     public async Task A_scan_reads_any_number_of_batches(int count) =>
-        Assert.Equal(Enumerable.Range(0, count), (await Scan(Numbers(count, 3))).Select(record => int.Parse(record.Value)).Order());
+        Assert.Equal(
+            Enumerable.Range(0, count), (await Scan(Numbers(count, 3))).Select(record => int.Parse(record.Value)).Order());
 
     [Fact]
     public async Task Inject_picks_the_partition_that_the_java_client_would()
@@ -68,7 +69,8 @@ public sealed class CommandTests : KafkaTest
     {
         Options["message.max.bytes"] = "1000";
 
-        var failure = await Assert.ThrowsAsync<RunException>(() => Source(Kafka.NewTopic()).InjectAsync(null, new byte[2000], default));
+        var failure = await Assert.ThrowsAsync<RunException>(
+            () => Source(Kafka.NewTopic()).InjectAsync(null, new byte[2000], default));
 
         Assert.Contains("larger than allowed", failure.Message);
     }

@@ -1,5 +1,7 @@
 using System.Collections.Concurrent;
+using ActorEtl.Kit;
 using ActorEtl.Shared.Contracts;
+using Confluent.Kafka;
 
 namespace ActorEtl.Integration.Kafka;
 
@@ -29,6 +31,20 @@ public sealed class GroupTests : KafkaTest
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => following);
 
         Assert.Equal(Enumerable.Range(0, produced), first.Concat(second).Select(record => int.Parse(record.Value)).Order());
+    }
+
+    [SkippableFact]
+    public async Task A_member_that_was_thrown_out_joins_again_and_repeats_what_was_not_settled()
+    {
+        NeedMock();
+        var topic = Numbers(3);
+        await using var reading = Open(topic);
+        using var unsettled = await reading.Next();
+
+        Kafka.Mock.FailNext(KafkaRequest.Heartbeat, ErrorCode.IllegalGeneration);
+
+        Assert.Equal(["0", "1", "2"], (await reading.Take(3)).Select(record => record.Value));
+        await Eventually(() => Kafka.Committed(Group, topic)[0] == 3);
     }
 
     /// <summary>A slow engine, which always has a batch in flight.</summary>

@@ -18,7 +18,8 @@ public sealed class IncarnationTests : KafkaTest
 
         var seen = await Drain(topic);
 
-        Assert.Equal([("a", 2, 500), ("b", 2, 600)], seen.Select(each => (each.Value, each.Incarnation.Number, each.Place.Timestamp)));
+        Assert.Equal(
+            [("a", 2, 500), ("b", 2, 600)], seen.Select(each => (each.Value, each.Incarnation.Number, each.Place.Timestamp)));
         Assert.NotEqual(old.Id, seen[0].Id);
     }
 
@@ -41,7 +42,9 @@ public sealed class IncarnationTests : KafkaTest
 
         var seen = await reading.Take(records);
 
-        Assert.Equal(Enumerable.Range(0, records).Select(i => ($"new {i}", 2)), seen.Select(each => (each.Value, each.Incarnation.Number)));
+        Assert.Equal(
+            Enumerable.Range(0, records).Select(i => ($"new {i}", 2)),
+            seen.Select(each => (each.Value, each.Incarnation.Number)));
         Assert.Equal(hasIds, !Progress.Current.Id.Contains('~'));
     }
 
@@ -74,6 +77,21 @@ public sealed class IncarnationTests : KafkaTest
     }
 
     [Fact]
+    public async Task A_running_member_follows_another_node_into_a_new_incarnation()
+    {
+        var topic = Numbers(4, partitions: 2);
+        await using var running = Open(topic);
+        await running.Take(4);
+        await Progress.SaveAsync(Progress.Current, [new Checkpoint(Group, 0, 50, 0), new Checkpoint(Group, 1, 50, 0)], default);
+
+        await using var joining = Open(topic);
+        var seen = await Task.WhenAll(running.Take(2), joining.Take(2));
+
+        Assert.All(seen.SelectMany(records => records), record => Assert.Equal(2, record.Incarnation.Number));
+        Assert.Equal(2, Progress.Current.Number);
+    }
+
+    [Fact]
     public async Task The_same_topic_name_on_another_cluster_is_another_incarnation()
     {
         var topic = Numbers(1);
@@ -81,8 +99,9 @@ public sealed class IncarnationTests : KafkaTest
         using var other = KafkaCluster.StartMock();
         other.CreateTopic(topic, 1);
         other.ProduceMany(topic, 2, i => $"other {i}");
+        Brokers = other.Brokers;
 
-        var seen = await Drain(topic, ("brokers", other.Brokers));
+        var seen = await Drain(topic);
 
         Assert.Equal([("other 0", 2), ("other 1", 2)], seen.Select(record => (record.Value, record.Incarnation.Number)));
     }

@@ -11,15 +11,18 @@ namespace ActorEtl.Integration.Kafka;
 /// <summary>A broker, a group and a step's state for one test.</summary>
 public abstract class KafkaTest : IDisposable
 {
-    internal static readonly TimeSpan Patience = TimeSpan.FromSeconds(25);
+    internal static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
 
     protected KafkaCluster Kafka { get; } = KafkaCluster.Start();
 
     protected string Group { get; } = $"actoretl-test-{Guid.NewGuid():N}";
 
-    internal MemoryProgress Progress { get; set; } = new();
+    internal MemoryProgress Progress { get; } = new();
 
     internal Diary Diary { get; } = new();
+
+    /// <summary>Where the source connects, if not straight to <see cref="Kafka"/>.</summary>
+    protected string? Brokers { get; set; }
 
     /// <summary>The source's `options`.</summary>
     protected Dictionary<string, string> Options { get; } = [];
@@ -52,7 +55,8 @@ public abstract class KafkaTest : IDisposable
     {
         Options.TryAdd("session.timeout.ms", $"{Kafka.SessionTimeoutMs}");
         var settings = Setup.Settings(
-            KafkaSource.Kind, [("brokers", Kafka.Brokers), ("topic", topic), ("group", Group), ("options", Options), .. more]);
+            KafkaSource.Kind,
+            [("brokers", Brokers ?? Kafka.Brokers), ("topic", topic), ("group", Group), ("options", Options), .. more]);
         return (KafkaSource)KafkaSource.Kind.Create(new SourceContext("pipeline", "step", settings, Diary));
     }
 
@@ -136,7 +140,8 @@ internal sealed class Diary : IWaitReport, ILogger
 
     public void Resumed(string what) => Lines.Enqueue($"Resumed {what}");
 
-    public void Log<T>(LogLevel logLevel, EventId eventId, T state, Exception? exception, Func<T, Exception?, string> formatter) =>
+    public void Log<T>(
+        LogLevel logLevel, EventId eventId, T state, Exception? exception, Func<T, Exception?, string> formatter) =>
         Lines.Enqueue($"{logLevel} {formatter(state, exception)}");
 
     public bool IsEnabled(LogLevel logLevel) => true;

@@ -19,7 +19,8 @@ public sealed class ReadingTests : KafkaTest
         var seen = await Drain(topic);
 
         Assert.Equal([("a", "{}"), ("b", ""), ("c", null), ("", "ção")], seen.Select(record => (record.Key, record.Value)));
-        Assert.Equal([new(0, 0, 10), new(0, 1, 20), new(0, 2, 30), new RecordPlace(0, 3, 40)], seen.Select(record => record.Place));
+        Assert.Equal(
+            [new(0, 0, 10), new(0, 1, 20), new(0, 2, 30), new RecordPlace(0, 3, 40)], seen.Select(record => record.Place));
     }
 
     [Fact]

@@ -46,7 +46,8 @@ public sealed class StartTests : KafkaTest
         Kafka.Produce(topic, "b", partition: 0, timestamp: 50);
         Kafka.Produce(topic, "c", partition: 1, timestamp: 60);
 
-        Assert.Equal([("b", 100), ("c", 60)], (await Drain(topic)).Select(record => (record.Value, record.Place.Timestamp)).Order());
+        Assert.Equal(
+            [("b", 100), ("c", 60)], (await Drain(topic)).Select(record => (record.Value, record.Place.Timestamp)).Order());
     }
 
     [Fact]
@@ -103,14 +104,32 @@ public sealed class GapTests : KafkaTest
 
         if (onGap == "fail")
         {
-            Assert.Contains("to 189999 were deleted", (await Assert.ThrowsAsync<RunException>(() => reading.Take(200_000))).Message);
+            Assert.Contains(
+                "to 189999 were deleted", (await Assert.ThrowsAsync<RunException>(() => reading.Take(200_000))).Message);
             return;
         }
 
         var seen = await reading.Take(200_000);
         var before = seen.Count - 10_000;
-        Assert.Equal([.. Enumerable.Range(0, before), .. Enumerable.Range(190_000, 10_000)], seen.Select(record => int.Parse(record.Value)));
+        Assert.Equal(
+            [.. Enumerable.Range(0, before), .. Enumerable.Range(190_000, 10_000)],
+            seen.Select(record => int.Parse(record.Value)));
         Assert.True(Diary.Has("Error", $"a gap of {190_000 - before} records"));
+    }
+
+    [Fact]
+    public async Task A_stalled_reader_holds_little_of_a_compressed_backlog()
+    {
+        var (topic, padding) = (Kafka.NewTopic(4), new string('x', 290));
+        Kafka.ProduceMany(topic, 400_000, i => $"{Random.Shared.NextInt64():x16}{padding}");
+        await using var reading = Open(topic, drain: true, ("on_gap", "continue"));
+        await Eventually(() => reading.Reader.Lag > 0);
+        await Task.Delay(900);
+
+        // What it can still deliver once the broker has nothing left is what it held.
+        Array.ForEach([0, 1, 2, 3], partition => Kafka.DeleteRecords(topic, partition, before: 100_000));
+
+        Assert.InRange((await reading.Take(400_000)).Count, 0, 4 * Limits.BatchRecords);
     }
 
     private string TopicThatLost7After3()

@@ -95,11 +95,13 @@ public sealed class KafkaCluster : IDisposable
             Value = Utf8(value),
             Timestamp = timestamp is { } time ? new Timestamp(time, TimestampType.CreateTime) : Timestamp.Default,
         };
-        return Producer.ProduceAsync(new TopicPartition(topic, partition ?? Partition.Any), message).GetAwaiter().GetResult().Offset;
+        var target = new TopicPartition(topic, partition ?? Partition.Any);
+        return Producer.ProduceAsync(target, message).GetAwaiter().GetResult().Offset;
     }
 
     /// <summary>Stores records without keys, compressed: record i goes to partition i modulo their number.</summary>
-    public void ProduceMany(string topic, int count, Func<int, string> value) => ProduceMany(topic, count, i => (null, Utf8(value(i))));
+    public void ProduceMany(string topic, int count, Func<int, string> value) =>
+        ProduceMany(topic, count, i => (null, Utf8(value(i))));
 
     /// <summary>
     /// Stores records compressed: by their key's hash, or in turn where they have none. Throws if the topic did not keep
@@ -135,7 +137,8 @@ public sealed class KafkaCluster : IDisposable
                 $"Topic {topic} gained {gained} of {count} records. The mock keeps 5 MiB a partition: use more partitions.");
         }
 
-        static long Held(WatermarkOffsets[] partitions) => partitions.Sum(partition => partition.High.Value - partition.Low.Value);
+        static long Held(WatermarkOffsets[] partitions) =>
+            partitions.Sum(partition => partition.High.Value - partition.Low.Value);
     }
 
     /// <summary>The oldest offset and the end of each partition.</summary>

@@ -37,7 +37,8 @@ public sealed class MockBroker : IDisposable
 
     public string Address { get; }
 
-    public void CreateTopic(string topic, int partitions) => Check(rd_kafka_mock_topic_create(_cluster, Utf8(topic), partitions, 1));
+    public void CreateTopic(string topic, int partitions) =>
+        Check(rd_kafka_mock_topic_create(_cluster, Utf8(topic), partitions, 1));
 
     public void DeleteTopic(string topic) => Check(rd_kafka_mock_topic_delete(_cluster, Utf8(topic)));
 
@@ -55,7 +56,9 @@ public sealed class MockBroker : IDisposable
     public void FailNext(KafkaRequest request, ErrorCode error, int times = 1) =>
         rd_kafka_mock_push_request_errors_array(_cluster, request, (nuint)times, [.. Enumerable.Repeat(error, times)]);
 
-    /// <summary>Speaks the protocol of a broker before Kafka 2.8, which gave topics no id. Call it before any client connects.</summary>
+    /// <summary>
+    /// Speaks the protocol of a broker before Kafka 2.8, which gave topics no id. Call it before any client connects.
+    /// </summary>
     public void HideTopicIds()
     {
         Check(rd_kafka_mock_set_apiversion(_cluster, KafkaRequest.Metadata, 0, 9));
@@ -115,7 +118,8 @@ public sealed class MockBroker : IDisposable
     private static extern void rd_kafka_mock_topic_set_error(nint cluster, byte[] topic, ErrorCode error);
 
     [DllImport(Native)]
-    private static extern ErrorCode rd_kafka_mock_partition_delete_records(nint cluster, byte[] topic, int partition, long before);
+    private static extern ErrorCode rd_kafka_mock_partition_delete_records(
+        nint cluster, byte[] topic, int partition, long before);
 
     [DllImport(Native)]
     private static extern ErrorCode rd_kafka_mock_broker_set_down(nint cluster, int broker);
@@ -142,6 +146,7 @@ public enum KafkaRequest : short
     Metadata = 3,
     OffsetCommit = 8,
     JoinGroup = 11,
+    Heartbeat = 12,
     SaslHandshake = 17,
     ApiVersions = 18,
     SaslAuthenticate = 36,
