@@ -11,7 +11,7 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
     {
         Directory.CreateSymbolicLink(Folder["examples"], Path.Combine(Repo.Root, "examples"));
         var first = await Do("run", "examples/quickstart.yaml");
-        Assert.Contains("QUICK", first.Output);
+        Assert.Contains("23 written, 4 duplicate, 3 stale, 2 filtered, 1 dead letter", first.Output);
         Assert.Contains("out/quickstart.db", first.Output);
         var newest = System.IO.File.ReadLines(Folder["examples/data/leads.jsonl"]).Where(line => line.EndsWith('}')).Select(line => JsonNode.Parse(line))
             .Where(each => (string)each["type"] == "lead").GroupBy(each => (string)each["id"])

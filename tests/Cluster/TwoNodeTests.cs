@@ -87,10 +87,10 @@ public class TwoNodeTests(SharedPostgres postgres, ITestOutputHelper output) : F
         var first = StartNode(FirstNode);
         StartLoad();
         await UntilItFlows();
-        var claimed = Query("select max(epoch) from actoretl.fences").Single();
+        var claimed = Query("select max(epoch) from actoretl.sink_fences").Single();
         var second = StartNode($"127.0.0.1:{Loopback.FreePort()}");
         await UntilItSays(second, "records/s");
-        await Until(() => Query($"select 1 from actoretl.fences where epoch > {claimed}").Count >= 24, "slices have moved");
+        await Until(() => Query($"select 1 from actoretl.sink_fences where epoch > {claimed}").Count >= 24, "slices have moved");
         return (first, second);
     }
 }

@@ -122,7 +122,7 @@ public abstract class World(SharedPostgres postgres) : IClassFixture<SharedPostg
     {
         for (var waited = Stopwatch.StartNew(); !isSo(); await Task.Delay(Math.Clamp((int)waited.ElapsedMilliseconds / 20, 10, 500)))
         {
-            Assert.True(waited.Elapsed < TimeSpan.FromMinutes(2), $"It never came about that {what}.\n{string.Join('\n', _processes)}");
+            Assert.True(waited.Elapsed < TimeSpan.FromSeconds(90), $"It never came about that {what}.\n{string.Join('\n', _processes)}");
         }
     }
 

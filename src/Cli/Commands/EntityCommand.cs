@@ -65,7 +65,7 @@ internal static class EntityCommand
     {
         var (mark, at) = (memory.Newest ?? memory.Grave?.Floor, memory.Newest?.At ?? memory.Grave?.At);
         facts["state"] = memory.Newest is not null ? "live" : memory.IsKnown ? "deleted" : "unknown";
-        facts["version"] = mark is { } known && route.Version.Count > 0 ? VersionText(known, route.Version[0].Type) : null;
+        facts["version"] = mark is { } known && route.Version.Count > 0 ? VersionScale.TextOf(new RecordVersion(known.Version, known.IsMoment), route.Version) : null;
         facts["content_hash"] = mark?.Content.ToString("x16", CultureInfo.InvariantCulture);
         facts["partition"] = at?.Partition;
         facts["offset"] = at?.Offset;
@@ -75,7 +75,4 @@ internal static class EntityCommand
             : null;
         facts["last_seen"] = seenAt?.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
     }
-
-    private static string VersionText(Mark mark, ColumnType? type) =>
-        mark.IsMoment ? Moments.TimestampText(mark.Version, utc: type?.Kind != ValueKind.Timestamp) : mark.Version.ToString(CultureInfo.InvariantCulture);
 }

@@ -47,6 +47,8 @@ internal static class NodeConfig
           dot-netty.tcp {
             hostname = {{Quote(addresses.Listen.Host)}}
             port = {{addresses.Listen.Port}}
+            # On Linux this would let a second process listen on the same port.
+            tcp-reuse-addr = off
             # A delivery is at most a parcel and one largest row.
             maximum-frame-size = 12MiB
             send-buffer-size = 2MiB
@@ -105,8 +107,9 @@ internal static class NodeConfig
             connection-string = {{Quote(connection)}}
             # The tables are made under a lock, with the rest of the state.
             auto-initialize = false
-            circuit-breaker { max-failures = 20, call-timeout = 60s, reset-timeout = 1s }
-            recovery-event-timeout = 120s
+            # Never opened: when half open it crashes the snapshot store, whose callers then hang. The couriers pace the retries.
+            circuit-breaker { max-failures = 2000000000, call-timeout = 60s }
+            recovery-event-timeout = 60s
             """;
         return $$"""
             akka.persistence {

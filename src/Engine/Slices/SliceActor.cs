@@ -17,20 +17,23 @@ namespace ActorEtl.Engine.Slices;
 /// </summary>
 internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
 {
+    private const string JournalName = "the entities' journal";
+
     private static readonly TimeSpan HandOffPatience = TimeSpan.FromSeconds(5);
 
     private readonly RouteWriter _route;
     private readonly int _slice;
     private readonly TimeSpan _remember;
     private readonly Ownership _ownership;
+    private readonly IWaitReport _waits;
     private readonly SliceState _state = new();
     private readonly Inbox _inbox = new();
     private long _recoveredTo;
     private bool _hasClaimed, _isBusy, _isLeaving;
 
-    public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses)
+    public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses, IWaitReport waits)
     {
-        (_route, _slice, _remember, _ownership) = (route, slice, remember, new Ownership(pauses));
+        (_route, _slice, _remember, _ownership, _waits) = (route, slice, remember, new Ownership(pauses), waits);
 
         Recover<SnapshotOffer>(offer => Replay((IMessage)offer.Snapshot, offer.Metadata.SequenceNr - 1));
         Recover<IMessage>(stored => Replay(stored, _recoveredTo));
@@ -75,6 +78,12 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
         base.PostStop();
     }
 
+    protected override void OnRecoveryFailure(Exception reason, object? message = null)
+    {
+        _waits.Waiting(JournalName, reason.GetBaseException().Message);
+        base.OnRecoveryFailure(reason, message);
+    }
+
     private void Replay(IMessage stored, long after)
     {
         RequireRecoveredTo(after + 1);
@@ -85,6 +94,7 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
     private void Start()
     {
         RequireRecoveredTo(_recoveredTo);
+        _waits.Resumed(JournalName);
         Tidy();
         Timers.StartPeriodicTimer(Tick.Tidy, Tick.Tidy, TimeSpan.FromSeconds(Math.Clamp(_remember.TotalSeconds / 8, 1, 3600)));
     }

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
 using Akka.Actor;
 using Google.Protobuf;
@@ -20,15 +21,16 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
     private static readonly TimeSpan FirstPatience = TimeSpan.FromSeconds(1.5), LongestPatience = TimeSpan.FromSeconds(5);
 
     private readonly IActorRef _region;
-    private readonly IReadOnlyList<Route> _routes;
+    private readonly Step _step;
+    private readonly IWaitReport _waits;
     private readonly ulong _id = (ulong)Random.Shared.NextInt64();
     private readonly Dictionary<(int Route, int Slice), Lane> _lanes = [];
     private readonly Dictionary<long, Trip> _underWay = [];
     private long _lastNumber;
 
-    public CourierActor(IActorRef region, IReadOnlyList<Route> routes)
+    public CourierActor(IActorRef region, Step step, IWaitReport waits)
     {
-        (_region, _routes) = (region, routes);
+        (_region, _step, _waits) = (region, step, waits);
         Receive<List<Consignment>>(consignments => consignments.ForEach(Accept));
         Receive<Receipt>(Settle);
         Receive<Tick>(_ => RepeatOverdue());
@@ -63,7 +65,7 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
 
         var delivery = new Delivery
         {
-            Route = _routes[first.Parcel.Route].Name,
+            Route = _step.Routes[first.Parcel.Route].Name,
             Slice = first.Parcel.Slice,
             Courier = _id,
             Number = ++_lastNumber,
@@ -104,7 +106,17 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
     {
         foreach (var trip in _underWay.Values.Where(trip => Stopwatch.GetElapsedTime(trip.SentAt) > trip.Patience).ToList())
         {
-            Send(trip with { Patience = trip.Patience * 2 < LongestPatience ? trip.Patience * 2 : LongestPatience });
+            Send(trip with { Patience = trip.Patience * 2 < LongestPatience ? trip.Patience * 2 : LongestPatience, Repeats = trip.Repeats + 1 });
+        }
+
+        var slices = $"the slices of step {_step.Name}";
+        if (_underWay.Values.Count(trip => trip.Repeats >= 3) is > 0 and var silent)
+        {
+            _waits.Waiting(slices, $"{silent} have not answered: they wait for a sink or the state, or their node is out of reach");
+        }
+        else
+        {
+            _waits.Resumed(slices);
         }
     }
 
@@ -115,7 +127,7 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
         public bool IsBusy { get; set; }
     }
 
-    private sealed record Trip(Lane Lane, List<Consignment> Load, Delivery Delivery, TimeSpan Patience, long SentAt = 0);
+    private sealed record Trip(Lane Lane, List<Consignment> Load, Delivery Delivery, TimeSpan Patience, long SentAt = 0, int Repeats = 0);
 
     private sealed record Tick
     {

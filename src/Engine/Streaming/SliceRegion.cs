@@ -1,5 +1,7 @@
 using System.Globalization;
+using ActorEtl.Engine.Clustering;
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Slices;
 using ActorEtl.Engine.Writing;
 using Akka.Actor;
@@ -11,11 +13,10 @@ namespace ActorEtl.Engine.Streaming;
 internal sealed class SliceRegion : IMessageExtractor
 {
     /// <param name="writers">By route name.</param>
-    public static Task<IActorRef> StartAsync(
-        ActorSystem system, string name, string role, IReadOnlyDictionary<string, RouteWriter> writers, TimeSpan remember, PauseWatch pauses)
+    public static Task<IActorRef> StartAsync(ClusterNode node, StepContext context, IReadOnlyDictionary<string, RouteWriter> writers)
     {
-        var sharding = ClusterSharding.Get(system);
-        var settings = ClusterShardingSettings.Create(system).WithRole(role);
+        var (name, sharding) = ($"{context.Pipeline.Name}/{context.Step.Name}", ClusterSharding.Get(node.System));
+        var settings = ClusterShardingSettings.Create(node.System).WithRole(node.Role);
         return sharding.StartAsync(
             name, PropsOf, settings, new SliceRegion(), sharding.DefaultShardAllocationStrategy(settings), new HandOff());
 
@@ -23,7 +24,7 @@ internal sealed class SliceRegion : IMessageExtractor
         {
             var writer = writers[entity[(entity.IndexOf('/') + 1)..]];
             var slice = int.Parse(SliceOf(entity), CultureInfo.InvariantCulture);
-            return Props.Create(() => new SliceActor(writer, slice, remember, pauses));
+            return Props.Create(() => new SliceActor(writer, slice, context.Step.Remember, node.Pauses, context.Waits));
         }
     }
 

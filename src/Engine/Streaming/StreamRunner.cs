@@ -38,9 +38,8 @@ internal sealed class StreamRunner : IStepRunner
     {
         var (runner, step) = (new StreamRunner(context, node), context.Step);
         var writers = step.Routes.Zip(runner._writers).ToDictionary(pair => pair.First.Name, pair => pair.Second);
-        var region = await SliceRegion.StartAsync(
-            node.System, $"{context.Pipeline.Name}/{step.Name}", node.Role, writers, step.Remember, node.Pauses);
-        runner._courier = node.System.ActorOf(Props.Create(() => new CourierActor(region, step.Routes)));
+        var region = await SliceRegion.StartAsync(node, context, writers);
+        runner._courier = node.System.ActorOf(Props.Create(() => new CourierActor(region, step, context.Waits)));
         return runner;
     }
 

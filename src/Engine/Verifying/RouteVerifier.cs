@@ -122,10 +122,21 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
             await ScanSourceAsync((_, row) => Count(row.Span, _sinks.Count), cancel);
         }
 
-        Compared = counts.Values.Sum(held => (long)held.Max());
-        return [.. _sinks.Select((sink, index) => (sink.Label, Lacks: counts.Values.Sum(held => (long)held.Max() - held[index])))
-            .Where(sink => sink.Lacks > 0)
-            .Select(sink => new Difference("(no key)", sink.Label, $"lacks {sink.Lacks} rows"))];
+        // A copy's sinks have different pasts, so only the source says what each must hold.
+        int Due(int[] held) => context.Step.IsStream ? held.Max() : held[^1];
+        Compared = counts.Values.Sum(held => (long)Due(held));
+        List<Difference> differences = [];
+        foreach (var (index, sink) in _sinks.Index())
+        {
+            var lacking = counts.Values.Sum(held => Math.Max(Due(held) - held[index], 0L));
+            var extra = _route.To[index].Mode == WriteMode.Replace ? counts.Values.Sum(held => Math.Max(held[index] - Due(held), 0L)) : 0;
+            if (lacking + extra > 0)
+            {
+                differences.Add(new Difference("(no key)", sink.Label, $"rows missing: {lacking}; rows that should not be there: {extra}"));
+            }
+        }
+
+        return differences;
     }
 
     private async Task<IWitness> ReadWitnessAsync(CancellationToken cancel)

@@ -1,5 +1,7 @@
 using System.Buffers.Text;
+using System.Globalization;
 using System.Text;
+using ActorEtl.Shared.Pipelines;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Shared.Json;
@@ -48,6 +50,27 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
             default:
                 return MapUndeclared(value.Bytes.Trim(JsonSyntax.Whitespace), out version, ref cutFraction);
         }
+    }
+
+    /// <summary>A version of a route with these fields, as people would write it.</summary>
+    public static string TextOf(RecordVersion version, IReadOnlyList<VersionField> fields)
+    {
+        var scale = new VersionScale([.. fields.Select(field => field.Type ?? new ColumnType(ValueKind.Text))]);
+        if (version.IsMoment || scale._isAllTimes)
+        {
+            return version.IsMoment
+                ? Moments.TimestampText(version.Value, utc: fields[0].Type?.Kind != ValueKind.Timestamp)
+                : Moments.TimeText(version.Value);
+        }
+
+        if (scale._hasDouble)
+        {
+            var bits = version.Value < 0 ? version.Value ^ long.MaxValue : version.Value;
+            return BitConverter.Int64BitsToDouble(bits).ToString(CultureInfo.InvariantCulture);
+        }
+
+        var digits = version.Value.ToString($"D{scale._scale + 1}", CultureInfo.InvariantCulture);
+        return scale._scale == 0 ? digits : digits.Insert(digits.Length - scale._scale, ".");
     }
 
     /// <summary>The bits of doubles sort as their values do, once the negative ones are turned round.</summary>
