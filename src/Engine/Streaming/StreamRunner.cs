@@ -46,10 +46,15 @@ internal sealed class StreamRunner : IStepRunner
     public async Task RunAsync(StepStatus status, bool drain, Stopping stopping)
     {
         status.Targets = _targets;
-        await Task.WhenAll(_writers.Select(writer => writer.PrepareAsync(stopping.Gently)));
+        var targets = await Task.WhenAll(_writers.Select(writer => writer.PrepareAsync(stopping.Gently)));
 
         await using var reader = _context.Source.Open(new ReadContext(_context.Store, _context.Waits, drain));
         status.Lag = () => reader.Lag;
+        if (_context.Step.From.Kind.IsEndless)
+        {
+            await WakeAsync(targets).WaitAsync(stopping.Gently);
+        }
+
         var typist = new Typist(_context.Step.Routes);
         var flow = Source.FromGraph(new RecordSourceStage(reader, stopping.Gently))
             .SelectAsync(1, records =>
@@ -103,6 +108,15 @@ internal sealed class StreamRunner : IStepRunner
 
     private static Consignment Consign(Parcel parcel, ulong target) =>
         new(parcel, target, new(TaskCreationOptions.RunContinuationsAsynchronously));
+
+    /// <summary>Has every entity recover while the reader joins its group, so that the first event need not wait for that.</summary>
+    private Task WakeAsync(ulong[] targets)
+    {
+        List<Consignment> empty = [.. targets.SelectMany((target, route) =>
+            Enumerable.Range(0, _context.Step.Slices).Select(slice => Consign(new Parcel(route, slice, [], []), target)))];
+        _courier.Tell(empty);
+        return Task.WhenAll(empty.Select(each => each.Done.Task));
+    }
 
     private async Task<Shipment> PackAsync(Typist typist, RecordBatch records, CancellationToken cancel)
     {

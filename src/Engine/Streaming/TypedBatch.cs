@@ -1,5 +1,5 @@
-using System.Buffers;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
@@ -10,8 +10,7 @@ namespace ActorEtl.Engine.Streaming;
 /// <summary>The rows of a batch of records. Disposing it gives their memory back, and leaves the records and the account.</summary>
 internal sealed class TypedBatch(RecordBatch records, IReadOnlyList<Route> routes) : IDisposable
 {
-    private TypedChange[] _changes = ArrayPool<TypedChange>.Shared.Rent(Math.Max(records.Count, 1));
-    private int _count;
+    private readonly PooledList<TypedChange> _changes = new(Limits.BatchRecords);
 
     public RecordBatch Records => records;
 
@@ -19,22 +18,11 @@ internal sealed class TypedBatch(RecordBatch records, IReadOnlyList<Route> route
 
     public ByteBuffer Rows { get; } = new(records.ByteCount);
 
-    public ArraySegment<TypedChange> Changes => new(_changes, 0, _count);
+    public ArraySegment<TypedChange> Changes => _changes.Items;
 
     public ReadOnlyMemory<byte> RowOf(in TypedChange change) => Rows.Memory.Slice(change.RowStart, change.RowLength);
 
-    public void Add(in TypedChange change)
-    {
-        if (_count == _changes.Length)
-        {
-            var larger = ArrayPool<TypedChange>.Shared.Rent(2 * _count);
-            _changes.CopyTo(larger, 0);
-            ArrayPool<TypedChange>.Shared.Return(_changes);
-            _changes = larger;
-        }
-
-        _changes[_count++] = change;
-    }
+    public void Add(in TypedChange change) => _changes.Add(change);
 
     public void Fail(int record, int route, string reason) => Account.Settle(record, route, Outcome.DeadLetter, reason);
 
@@ -43,6 +31,6 @@ internal sealed class TypedBatch(RecordBatch records, IReadOnlyList<Route> route
     public void Dispose()
     {
         Rows.Dispose();
-        ArrayPool<TypedChange>.Shared.Return(Interlocked.Exchange(ref _changes, []));
+        _changes.Dispose();
     }
 }

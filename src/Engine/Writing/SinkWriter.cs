@@ -57,7 +57,7 @@ internal sealed class SinkWriter : IAsyncDisposable
 
     private async Task ServeAsync(ChannelReader<Request> lane)
     {
-        var stop = _stop.Token;
+        var (stop, merged) = (_stop.Token, new List<SinkRow>());
         while (await lane.WaitToReadAsync(stop))
         {
             List<Request> requests = [];
@@ -71,7 +71,7 @@ internal sealed class SinkWriter : IAsyncDisposable
             {
                 while (requests.Count > 0)
                 {
-                    await Outages.WaitOutAsync(_sink.Label, _waits, () => AttemptAsync(requests, stop), stop);
+                    await Outages.WaitOutAsync(_sink.Label, _waits, () => AttemptAsync(requests, merged, stop), stop);
                 }
             }
             catch (Exception failure)
@@ -82,7 +82,8 @@ internal sealed class SinkWriter : IAsyncDisposable
     }
 
     /// <summary>Makes one write, and removes the requests that it settles.</summary>
-    private async Task<bool> AttemptAsync(List<Request> requests, CancellationToken stop)
+    /// <param name="rows">An empty list to gather the rows in, kept from write to write.</param>
+    private async Task<bool> AttemptAsync(List<Request> requests, List<SinkRow> rows, CancellationToken stop)
     {
         Fence(requests, request => !request.Ownership.IsValid);
         if (requests.Count == 0)
@@ -90,7 +91,6 @@ internal sealed class SinkWriter : IAsyncDisposable
             return true;
         }
 
-        var rows = new List<SinkRow>(requests.Sum(request => request.Rows.Count));
         requests.ForEach(request => rows.AddRange(request.Rows));
         try
         {
@@ -99,6 +99,10 @@ internal sealed class SinkWriter : IAsyncDisposable
         catch (FencedException fenced)
         {
             Fence(requests, request => fenced.Slices.Contains(request.Fence.Slice));
+        }
+        finally
+        {
+            rows.Clear();
         }
 
         return true;

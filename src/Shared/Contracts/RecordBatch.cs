@@ -22,8 +22,8 @@ internal interface IRecordNames
 /// <summary>Records as they were sent, in the order of reading. Disposing it gives its memory back.</summary>
 internal sealed class RecordBatch(Incarnation incarnation, IRecordNames names) : IDisposable
 {
-    private readonly ByteBuffer _bytes = new(64 << 10);
-    private readonly List<(RecordPlace Place, int Start, int KeyLength, int ValueLength)> _records = [];
+    private readonly ByteBuffer _bytes = new(Limits.BatchBytes / 2);
+    private readonly PooledList<(RecordPlace Place, int Start, int KeyLength, int ValueLength)> _records = new(Limits.BatchRecords);
     private Dictionary<int, string>? _faults;
 
     public Incarnation Incarnation => incarnation;
@@ -72,5 +72,9 @@ internal sealed class RecordBatch(Incarnation incarnation, IRecordNames names) :
         return _bytes.Span.Slice(start + keyLength, Math.Max(valueLength, 0));
     }
 
-    public void Dispose() => _bytes.Dispose();
+    public void Dispose()
+    {
+        _bytes.Dispose();
+        _records.Dispose();
+    }
 }

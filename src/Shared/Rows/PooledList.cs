@@ -1,0 +1,35 @@
+using System.Buffers;
+
+namespace ActorEtl.Shared.Rows;
+
+/// <summary>A list in rented memory. A batch's lists are large objects, and allocating those forces full collections.</summary>
+internal sealed class PooledList<T>(int capacity) : IDisposable
+    where T : unmanaged
+{
+    private T[] _items = ArrayPool<T>.Shared.Rent(Math.Max(capacity, 1));
+
+    public int Count { get; private set; }
+
+    public ArraySegment<T> Items => new(_items, 0, Count);
+
+    public ref readonly T this[int index] => ref _items.AsSpan(0, Count)[index];
+
+    public void Add(in T item)
+    {
+        if (Count == _items.Length)
+        {
+            var larger = ArrayPool<T>.Shared.Rent(2 * Count);
+            _items.CopyTo(larger, 0);
+            ArrayPool<T>.Shared.Return(_items);
+            _items = larger;
+        }
+
+        _items[Count++] = item;
+    }
+
+    public void Dispose()
+    {
+        ArrayPool<T>.Shared.Return(Interlocked.Exchange(ref _items, []));
+        Count = 0;
+    }
+}
