@@ -36,13 +36,13 @@ internal sealed class Rig(string program) : IDisposable
     public ProductProcess Start(string database, params string[] arguments) =>
         new(program, Folder.Path, new Dictionary<string, string> { ["POSTGRES_URL"] = database, ["ACTORETL_STATE"] = database }, arguments);
 
-    /// <summary>Runs until it has caught up, and returns the seconds from the first record read to the last one settled.</summary>
-    public async Task<double> DrainAsync(string database, string outcome, long expected)
+    /// <summary>Runs until it has caught up, and returns one of its summary's times: by default, from the first record read to the last settled.</summary>
+    public async Task<double> DrainAsync(string database, string outcome, long expected, string time = "seconds")
     {
         using var run = Start(database, "run", File, "--drain", "--json");
         JsonObject summary = (await run.ExitsAsync(patience: TimeSpan.FromMinutes(15))).Items.Single();
         Require((long)summary[outcome] == expected && (long)summary["read"] == expected, $"{expected} {outcome}, but {summary.ToJsonString()}");
-        return (double)summary["seconds"];
+        return (double)summary[time];
     }
 
     public static void Require(bool holds, string expectation)

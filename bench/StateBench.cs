@@ -19,9 +19,9 @@ internal static class StateBench
         rig.Kafka.ProduceMany(topic, Keys, Event);
         await rig.DrainAsync(database, "written", Keys);
 
-        // Enough repeats to wake every slice, each of which must recover before it can tell that they are repeats.
+        // Repeats for every slice, to show that it did recover.
         rig.Kafka.ProduceMany(topic, Probes, Event);
-        var recovery = await rig.DrainAsync(database, "duplicate", Probes);
+        var recovery = await rig.DrainAsync(database, "duplicate", Probes, "recovery_seconds");
 
         var stored = PostgresServer.Scalar<long>(
             database, "select (select sum(length(message)) from actoretl_state.journal) + (select sum(length(snapshot)) from actoretl_state.snapshot)");

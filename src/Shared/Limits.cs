@@ -7,7 +7,7 @@ internal static class Limits
     public const int RecordBytes = 8 << 20;
 
     public const int JsonDepth = 64;
-    public const int BatchRecords = 10_000;
+    public const int BatchRecords = 20_000;
 
     /// <summary>A batch closes with the record that takes it past this size.</summary>
     public const int BatchBytes = 8 << 20;

@@ -55,6 +55,7 @@ internal static class RunCommand
         var (tally, seconds) = (step.Tally, step.Busy.TotalSeconds);
         var json = ToJson(step.Name, tally);
         (json["nul_removed"], json["fraction_cut"], json["seconds"]) = (tally.NulRemoved, tally.FractionCut, Math.Round(seconds, 3));
+        json["recovery_seconds"] = Math.Round(step.Recovery.TotalSeconds, 3);
         List<string> lines =
         [
             $"{step.Name}: read {Output.Count(tally.Read, "record")} in {seconds:N1} s",

@@ -1,5 +1,7 @@
 using System.Buffers;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Engine.Deciding;
@@ -24,6 +26,7 @@ internal sealed class BatchPlan : IDisposable
     private readonly Dictionary<int, int> _superseded = [];
     private bool _hasNews;
 
+    [MethodImpl(Hot.Loop)]
     public BatchPlan(Decider decider, ArraySegment<Change> changes, Func<KeyHash, KeyMemory> recall)
     {
         (_decider, _changes) = (decider, changes);
@@ -64,6 +67,7 @@ internal sealed class BatchPlan : IDisposable
     /// The confirmed keys that this batch writes. The state must stop trusting them first, or after a crash it would
     /// vouch for content that the sinks no longer hold.
     /// </summary>
+    [MethodImpl(Hot.Loop)]
     public List<KeyHash> Overwrites()
     {
         var keys = new List<KeyHash>();
@@ -79,6 +83,7 @@ internal sealed class BatchPlan : IDisposable
     }
 
     /// <summary>The rows to send to each sink now, or null when the batch is settled.</summary>
+    [MethodImpl(Hot.Loop)]
     public List<SinkRow>[]? NextWrites()
     {
         if (_hasNews)
@@ -126,6 +131,7 @@ internal sealed class BatchPlan : IDisposable
     }
 
     /// <summary>Hands over the memory of every key that the batch changed or wrote.</summary>
+    [MethodImpl(Hot.Loop)]
     public void Remember(Action<KeyHash, KeyMemory> remember)
     {
         for (var slot = 0; slot < _slotCount; slot++)
@@ -140,6 +146,7 @@ internal sealed class BatchPlan : IDisposable
 
     public void Dispose() => ArrayPool<Slot>.Shared.Return(_slots);
 
+    [MethodImpl(Hot.Loop)]
     private void Fold()
     {
         _hasNews = false;

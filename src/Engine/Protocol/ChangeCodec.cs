@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Engine.Protocol;
@@ -26,6 +27,7 @@ internal static class ChangeCodec
         return bytes;
     }
 
+    [MethodImpl(Hot.Loop)]
     public static int Count(ReadOnlySpan<byte> bytes)
     {
         var count = 0;

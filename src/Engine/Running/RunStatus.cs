@@ -78,6 +78,9 @@ internal sealed class StepStatus(string name)
     /// <summary>Where its rows go.</summary>
     public IReadOnlyList<string> Targets { get; set; } = [];
 
+    /// <summary>How long the entities took to be ready, before the first record.</summary>
+    public TimeSpan Recovery { get; set; }
+
     /// <summary>From the first record read to the last settled.</summary>
     public TimeSpan Busy => _lastSettled == 0 ? TimeSpan.Zero : Stopwatch.GetElapsedTime(_firstRead, _lastSettled);
 

@@ -1,7 +1,9 @@
 using System.Buffers;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using ActorEtl.Engine.Deciding;
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Shared;
 using Akka.Actor;
 using Google.Protobuf;
 
@@ -69,6 +71,7 @@ internal sealed class SliceBatch : IDisposable
     private readonly List<(Delivery Delivery, IActorRef Courier)> _deliveries;
     private readonly int[] _counts;
 
+    [MethodImpl(Hot.Loop)]
     public SliceBatch(List<(Delivery Delivery, IActorRef Courier)> deliveries)
     {
         _deliveries = deliveries;

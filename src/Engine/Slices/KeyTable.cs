@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared;
 
 namespace ActorEtl.Engine.Slices;
 
@@ -79,6 +80,7 @@ internal sealed class KeyTable
         }
     }
 
+    [MethodImpl(Hot.Loop)]
     private void Reindex(int count)
     {
         _index = new uint[Math.Max(16, count * 15L / 8)];

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using ActorEtl.Engine.Deciding;
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Shared;
 using Google.Protobuf;
 
 namespace ActorEtl.Engine.Slices;
@@ -88,6 +89,7 @@ internal sealed class SliceState
         });
     }
 
+    [MethodImpl(Hot.Loop)]
     public SliceSnapshot TakeSnapshot()
     {
         var keys = new RememberedKeys(Count);
@@ -100,6 +102,7 @@ internal sealed class SliceState
         return new SliceSnapshot { Claim = Claim, Keys = keys.ToEvent() };
     }
 
+    [MethodImpl(Hot.Loop)]
     private void Remember(KeysRemembered keys)
     {
         foreach (ref readonly var entry in MemoryMarshal.Cast<byte, KeyEntry>(keys.Entries.Span))

@@ -1,6 +1,9 @@
+using System.Runtime.CompilerServices;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
@@ -26,6 +29,18 @@ internal sealed class BatchAccount(RecordBatch records, IReadOnlyList<Route> rou
         if (reason is not null)
         {
             _failures.TryAdd(record, (route, reason));
+        }
+    }
+
+    /// <param name="start">Where the parcel's changes start in the receipt.</param>
+    [MethodImpl(Hot.Loop)]
+    public void Settle(Parcel parcel, Receipt receipt, int start)
+    {
+        var outcomes = receipt.Outcomes.Span[start..];
+        for (var i = 0; i < parcel.Records.Length; i++)
+        {
+            var outcome = (Outcome)outcomes[i];
+            Settle(parcel.Records[i], parcel.Route, outcome, outcome == Outcome.DeadLetter ? receipt.Reasons[start + i] : null);
         }
     }
 

@@ -8,8 +8,12 @@ using Google.Protobuf;
 
 namespace ActorEtl.Engine.Streaming;
 
-/// <summary>A parcel to deliver, and where to say what became of it: the receipt, and where in it the parcel's changes start.</summary>
-internal sealed record Consignment(Parcel Parcel, ulong Target, TaskCompletionSource<(Receipt Receipt, int Start)> Done);
+/// <summary>A parcel to deliver, and where to say what became of it.</summary>
+internal sealed record Consignment(Parcel Parcel, ulong Target, TaskCompletionSource<Delivered> Done);
+
+/// <param name="Start">Where the parcel's changes start in the receipt.</param>
+/// <param name="WasRepeated">Then a copy of the delivery may still be on its way, and its bytes must not be reused.</param>
+internal readonly record struct Delivered(Receipt Receipt, int Start, bool WasRepeated);
 
 /// <summary>
 /// Carries a node's parcels to their slices. Sharding drops messages during a hand-off, so each delivery is repeated until it
@@ -94,7 +98,7 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
         {
             _ = receipt.Failure.Length > 0
                 ? consignment.Done.TrySetException(new RunException(receipt.Failure))
-                : consignment.Done.TrySetResult((receipt, start));
+                : consignment.Done.TrySetResult(new Delivered(receipt, start, trip.Repeats > 0));
             start += consignment.Parcel.Records.Length;
         }
 

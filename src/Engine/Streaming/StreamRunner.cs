@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using ActorEtl.Engine.Clustering;
 using ActorEtl.Engine.Deciding;
 using ActorEtl.Engine.Protocol;
@@ -5,17 +6,19 @@ using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Writing;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Rows;
 using Akka.Actor;
 using Akka.Streams;
 using Akka.Streams.Dsl;
+using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Engine.Streaming;
 
 /// <summary>A stream step on one node: read, type, deliver to the entities, store dead letters and checkpoints, commit.</summary>
-internal sealed class StreamRunner : IStepRunner
+internal sealed partial class StreamRunner : IStepRunner
 {
     // Enough that the entities find their next batch waiting, and no more: each is memory, and work to repeat after a crash.
-    private const int BatchesInFlight = 4;
+    private const int BatchesInFlight = 2;
 
     private readonly StepContext _context;
     private readonly ClusterNode _node;
@@ -52,7 +55,10 @@ internal sealed class StreamRunner : IStepRunner
         status.Lag = () => reader.Lag;
         if (_context.Step.From.Kind.IsEndless)
         {
+            var start = Stopwatch.GetTimestamp();
             await WakeAsync(targets).WaitAsync(stopping.Gently);
+            status.Recovery = Stopwatch.GetElapsedTime(start);
+            LogReady(_context.Log, _context.Step.Name, _context.Source.Label);
         }
 
         var typist = new Typist(_context.Step.Routes);
@@ -113,7 +119,7 @@ internal sealed class StreamRunner : IStepRunner
     private Task WakeAsync(ulong[] targets)
     {
         List<Consignment> empty = [.. targets.SelectMany((target, route) =>
-            Enumerable.Range(0, _context.Step.Slices).Select(slice => Consign(new Parcel(route, slice, [], []), target)))];
+            Enumerable.Range(0, _context.Step.Slices).Select(slice => Consign(new Parcel(route, slice, default, []), target)))];
         _courier.Tell(empty);
         return Task.WhenAll(empty.Select(each => each.Done.Task));
     }
@@ -122,32 +128,37 @@ internal sealed class StreamRunner : IStepRunner
     {
         List<Parcel> parcels;
         BatchAccount account;
+        var storage = new ByteBuffer();
         using (var typed = typist.Type(records))
         {
-            (parcels, account) = (Parcel.Pack(typed, _context.Step.Slices), typed.Account);
+            (parcels, account) = (Parcel.Pack(typed, _context.Step.Slices, storage), typed.Account);
         }
 
         // Asked after the records were read, so a table that was dropped before they were sent never hides behind the state.
         var routes = parcels.Select(parcel => parcel.Route).Distinct().ToList();
         var targets = await Task.WhenAll(routes.Select(route => _writers[route].PrepareAsync(cancel)));
-        return new Shipment(account, parcels.ConvertAll(parcel => Consign(parcel, targets[routes.IndexOf(parcel.Route)])));
+        return new Shipment(account, storage, parcels.ConvertAll(parcel => Consign(parcel, targets[routes.IndexOf(parcel.Route)])));
     }
 
     private async Task<BatchAccount> DeliverAsync(Shipment shipment)
     {
         _courier.Tell(shipment.Consignments);
-        foreach (var (parcel, _, done) in shipment.Consignments)
+        var answers = await Task.WhenAll(shipment.Consignments.Select(each => each.Done.Task)).ConfigureAwait(false);
+        foreach (var (consignment, answer) in shipment.Consignments.Zip(answers))
         {
-            var (receipt, start) = await done.Task.ConfigureAwait(false);
-            for (var i = 0; i < parcel.Records.Length; i++)
-            {
-                var outcome = (Outcome)receipt.Outcomes[start + i];
-                shipment.Account.Settle(parcel.Records[i], parcel.Route, outcome, outcome == Outcome.DeadLetter ? receipt.Reasons[start + i] : null);
-            }
+            shipment.Account.Settle(consignment.Parcel, answer.Receipt, answer.Start);
+        }
+
+        if (!Array.Exists(answers, answer => answer.WasRepeated))
+        {
+            shipment.Storage.Dispose();
         }
 
         return shipment.Account;
     }
 
-    private sealed record Shipment(BatchAccount Account, List<Consignment> Consignments);
+    [LoggerMessage(LogLevel.Information, "{Step}: reading {Source}.")]
+    private static partial void LogReady(ILogger log, string step, string source);
+
+    private sealed record Shipment(BatchAccount Account, ByteBuffer Storage, List<Consignment> Consignments);
 }

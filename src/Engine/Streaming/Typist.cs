@@ -1,4 +1,6 @@
+using System.Runtime.CompilerServices;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
@@ -14,6 +16,7 @@ internal sealed class Typist(IReadOnlyList<Route> routes)
     private readonly RecordDecoder _decoder = new(routes);
     private readonly int[][] _keys = [.. routes.Select(route => route.KeyColumns().ToArray())];
 
+    [MethodImpl(Hot.Loop)]
     public TypedBatch Type(RecordBatch records)
     {
         var batch = new TypedBatch(records, routes);

@@ -22,7 +22,7 @@ internal interface IRecordNames
 /// <summary>Records as they were sent, in the order of reading. Disposing it gives its memory back.</summary>
 internal sealed class RecordBatch(Incarnation incarnation, IRecordNames names) : IDisposable
 {
-    private readonly ByteBuffer _bytes = new(Limits.BatchBytes / 2);
+    private readonly ByteBuffer _bytes = new(Limits.BatchBytes);
     private readonly PooledList<(RecordPlace Place, int Start, int KeyLength, int ValueLength)> _records = new(Limits.BatchRecords);
     private Dictionary<int, string>? _faults;
 
