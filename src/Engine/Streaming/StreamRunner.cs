@@ -116,7 +116,7 @@ internal sealed partial class StreamRunner : IStepRunner
         new(parcel, target, new(TaskCreationOptions.RunContinuationsAsynchronously));
 
     /// <summary>Has every entity recover while the reader joins its group, so that the first event need not wait for that.</summary>
-    private Task WakeAsync(ulong[] targets)
+    private Task<Delivered[]> WakeAsync(ulong[] targets)
     {
         List<Consignment> empty = [.. targets.SelectMany((target, route) =>
             Enumerable.Range(0, _context.Step.Slices).Select(slice => Consign(new Parcel(route, slice, default, []), target)))];
