@@ -35,6 +35,8 @@ internal static class LeadsBench
 
                 var before = PostgresServer.Rows(database, RowVersions).Single();
                 rig.Kafka.ProduceMany(topic, Count, number => Leads.Record(number));
+                PostgresServer.Execute(database, "vacuum analyze");
+                PostgresServer.Execute(database, "checkpoint");
                 again.Add(Count / await rig.DrainAsync(database, "duplicate", Count));
                 Rig.Require(before.StartsWith($"{Count}|", StringComparison.Ordinal), $"{Count} rows");
                 Rig.Require(before == PostgresServer.Rows(database, RowVersions).Single(), "no row to be written again");

@@ -24,7 +24,7 @@ internal static class StateBench
         var recovery = await rig.DrainAsync(database, "duplicate", Probes, "recovery_seconds");
 
         var stored = PostgresServer.Scalar<long>(
-            database, "select (select sum(length(message)) from actoretl_state.journal) + (select sum(length(snapshot)) from actoretl_state.snapshot)");
+            database, "select sum(length(stored)) from (select message as stored from actoretl_state.journal union all select snapshot from actoretl_state.snapshot) s");
         var onDisk = PostgresServer.Scalar<long>(
             database, "select pg_total_relation_size('actoretl_state.journal') + pg_total_relation_size('actoretl_state.snapshot')");
         var inMemory = await HeapBytesAsync(file, database);

@@ -69,7 +69,7 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Sql("alter table leads drop constraint no_d");
         Assert.Equal("1 written", await Replay());
 
-        Sql("delete from leads where id = '1'; update leads set name = 'wrong', v = 9 where id = '2'; insert into leads values ('5', 7, 'e')");
+        Sql("delete from leads where id = '1'; update leads set name = 'wrong', v = 6 where id = '2'; insert into leads values ('5', 7, 'e')");
         using var http = new HttpClient();
         (await http.DeleteAsync($"{Elastic.Url}/leads/_doc/3")).EnsureSuccessStatusCode();
         var found = await Start("verify", File, "--json").ExitsAsync(1);
@@ -93,6 +93,35 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Assert.Equal(2, (await Start("verify", File, "--json").ExitsAsync(1)).Items.Count);
         await Do("verify", File, "--repair");
         Assert.Equal(["1=new", "2=b"], Table());
+    }
+
+    [Fact]
+    public async Task A_repair_never_replaces_a_newer_version_than_the_state_knows()
+    {
+        Pipeline();
+        Put(1, 5, "new");
+        await Drain();
+        Variables["ACTORETL_STATE"] = "another";
+        Put(1, 1, "late");
+        Assert.Contains("holds newer versions", (await Do("run", File, "--drain")).Log);
+        await Do("verify", File, "--repair");
+        BothHold("1=new");
+
+        Sql("update leads set v = 1, name = 'late'");
+        Assert.Contains("newer version than was delivered", (await Start("verify", File, "--repair").ExitsAsync(1)).Output);
+        Assert.Equal(["1=new"], Index());
+    }
+
+    [Theory]
+    [InlineData("update journal set manifest = 'remembered.9'", "newer release")]
+    [InlineData("alter table journal drop column tags", "tags")]
+    public async Task A_journal_that_can_never_be_used_ends_the_run(string damage, string cause)
+    {
+        Pipeline();
+        Put(1, 1, "a");
+        await Drain();
+        Sqlite(".actoretl/state.db", damage);
+        Assert.Contains(cause, (await Start("run", File, "--drain").ExitsAsync(1)).Log);
     }
 
     [Fact]

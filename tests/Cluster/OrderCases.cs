@@ -159,8 +159,10 @@ public class OrderCases(SharedPostgres postgres) : World(postgres)
         BothHold("1=new", "filler=x");
     }
 
-    [Fact]
-    public async Task A_topic_that_was_recreated_loses_nothing()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_topic_that_was_recreated_loses_nothing(bool fromStart)
     {
         Pipeline("key: id");
         Put(1, null, "a", timestamp: 2000);
@@ -170,7 +172,7 @@ public class OrderCases(SharedPostgres postgres) : World(postgres)
         Put(2, null, "b", timestamp: 1000);
         Put(3, null, "b", timestamp: 1000);
         Put(4, null, "b", timestamp: 1000);
-        Assert.Equal("3 written", await Drain());
+        Assert.Equal("3 written", await Drain(fromStart ? ["--from-start"] : []));
         BothHold("1=a", "2=b", "3=b", "4=b");
     }
 }

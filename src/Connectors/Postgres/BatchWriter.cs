@@ -14,12 +14,12 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
     public async Task<IReadOnlyList<RowFault>> WriteAsync()
     {
         var plan = target.Plan ?? await target.RefitAsync(session, cancel);
-        var (expectRefusals, refits) = (false, 0);
+        var (inserts, expectRefusals, refits) = (target.Bet.Places(batch.Rows), false, 0);
         while (true)
         {
             try
             {
-                if (await AttemptAsync(plan, expectRefusals) is { } faults)
+                if (await AttemptAsync(plan, inserts, expectRefusals) is { } faults)
                 {
                     return faults;
                 }
@@ -27,7 +27,16 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
             catch (PostgresException failure) when (!expectRefusals && Refusals.BlamesRow(failure))
             {
                 await session.RunAsync("ROLLBACK", cancel);
-                expectRefusals = true;
+                if (inserts && failure.SqlState == PostgresErrorCodes.UniqueViolation)
+                {
+                    target.Bet.Lost();
+                }
+                else
+                {
+                    expectRefusals = true;
+                }
+
+                inserts = false;
                 continue;
             }
 
@@ -37,7 +46,7 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
     }
 
     /// <summary>Null when the table is no longer the one that the plan was made for.</summary>
-    private async Task<List<RowFault>?> AttemptAsync(Plan plan, bool expectRefusals)
+    private async Task<List<RowFault>?> AttemptAsync(Plan plan, bool inserts, bool expectRefusals)
     {
         var ledger = target.Route.Key.Count == 0 ? new Ledger(plan.Sql.Table, batch.Rows) : null;
         List<RowFault> faults = [];
@@ -51,7 +60,7 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
             }
             else
             {
-                await Stage.FillAsync(session, target.Route.Schema.Count, batch.Rows, cancel);
+                await Stage.FillAsync(session, target.Route.Schema.Count, batch.Rows, cancel, inserts);
             }
 
             if (plan.Stamp != await fences.ClearWayAsync(LockAsync(plan, ledger), session, batch.Fences))
@@ -64,7 +73,7 @@ internal sealed class BatchWriter(Target target, Fences fences, Session session,
             return null;
         }
 
-        var actions = Stage.Actions(batch.Rows);
+        var actions = Stage.Actions(batch.Rows, inserts);
         var statements = ledger?.Unstage().ToList() ?? [];
         if (expectRefusals)
         {

@@ -39,7 +39,8 @@ internal sealed partial class MergeSql(TableFit fit)
 
         foreach (var action in actions.Where(action => action != RowAction.Delete))
         {
-            yield return $"{Insert(rows)} WHERE s.action = {(int)action} {OnConflict(guarded: action == RowAction.Put)}";
+            var onConflict = action == Stage.Insert ? "" : OnConflict(guarded: action == RowAction.Put);
+            yield return $"{Insert(rows)} WHERE s.action = {(int)action} {onConflict}";
         }
     }
 

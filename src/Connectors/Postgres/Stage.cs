@@ -13,6 +13,9 @@ internal static class Stage
 {
     public const string Table = "pg_temp.actoretl_stage";
 
+    /// <summary>The stage's own action: a put that is tried as a plain insert.</summary>
+    public const RowAction Insert = (RowAction)byte.MaxValue;
+
     private const int SendBytes = 64 << 10;
 
     private static ReadOnlySpan<byte> Header =>
@@ -32,10 +35,12 @@ internal static class Stage
             """;
     }
 
-    public static HashSet<RowAction> Actions(IReadOnlyList<SinkRow> rows) => [.. rows.Select(row => row.Action)];
+    public static HashSet<RowAction> Actions(IReadOnlyList<SinkRow> rows, bool inserts = false) =>
+        [.. rows.Select(row => ActionOf(row, inserts))];
 
-    public static Task FillAsync(Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
-        CopyAsync(session, columns, rows, 0, rows.Count, cancel);
+    public static Task FillAsync(
+        Session session, int columns, IReadOnlyList<SinkRow> rows, CancellationToken cancel, bool inserts = false) =>
+        CopyAsync(session, columns, rows, 0, rows.Count, cancel, inserts);
 
     /// <summary>Stages what it can, and names the rest: text that the database's encoding lacks is refused this early.</summary>
     public static async Task<List<RowFault>> FillAroundAsync(
@@ -70,14 +75,14 @@ internal static class Stage
     }
 
     private static async Task CopyAsync(
-        Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel)
+        Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel, bool inserts = false)
     {
         using var buffer = new ByteBuffer(2 * SendBytes);
         var copy = await session.Connection.BeginRawBinaryCopyAsync($"COPY {Table} FROM STDIN (FORMAT binary)", cancel);
         buffer.Append(Header);
         for (var place = start; place < start + count; place++)
         {
-            Append(buffer, columns, place, rows[place]);
+            Append(buffer, columns, place, rows[place], inserts);
             if (buffer.Length >= SendBytes)
             {
                 await copy.WriteAsync(buffer.Memory, cancel);
@@ -92,12 +97,14 @@ internal static class Stage
         await copy.DisposeAsync();
     }
 
-    private static void Append(ByteBuffer buffer, int columns, int place, SinkRow row)
+    private static RowAction ActionOf(in SinkRow row, bool inserts) => inserts && row.IsLikelyNew ? Insert : row.Action;
+
+    private static void Append(ByteBuffer buffer, int columns, int place, in SinkRow row, bool inserts)
     {
         BinaryPrimitives.WriteInt16BigEndian(buffer.Append(2), (short)(columns + 2));
         var values = new RowWriter(buffer);
         values.Int32(place);
-        values.Int32((int)row.Action);
+        values.Int32((int)ActionOf(row, inserts));
         buffer.Append(row.Values.Span);
     }
 }

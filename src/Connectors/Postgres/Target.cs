@@ -36,6 +36,8 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
     /// <summary>The latest plan, which may be out of date.</summary>
     public Plan? Plan => _plan;
 
+    public InsertBet Bet { get; } = new();
+
     public Statement StampQuery { get; } = new($"""
         SELECT concat_ws('/', f.installation, (SELECT oid FROM pg_database WHERE datname = current_database()), c.oid,
                 {TableCatalog.Storage}),

@@ -12,6 +12,9 @@ namespace ActorEtl.Engine.Clustering;
 /// <summary>This process as a member of a cluster, which may be a cluster of one.</summary>
 internal sealed class ClusterNode : IAsyncDisposable
 {
+    /// <summary>How the role starts that names a member's pipeline.</summary>
+    public const string PipelineRole = "pipeline-";
+
     private const string SystemName = "actoretl";
 
     private readonly Cluster _cluster;

@@ -1,5 +1,6 @@
 using ActorEtl.Engine.State;
 using Akka.Actor;
+using Akka.Cluster;
 using Akka.Coordination;
 using Npgsql;
 
@@ -24,7 +25,7 @@ internal sealed class StateLease(LeaseSettings settings, ExtendedActorSystem sys
         var connection = await ((PostgresState)NodeSetup.Of(system).State).ConnectAloneAsync("actoretl lease", timeout.Token);
         try
         {
-            await using var command = new NpgsqlCommand($"select pg_try_advisory_lock({PostgresState.KeyOf(Settings.LeaseName)})", connection);
+            await using var command = new NpgsqlCommand($"select pg_try_advisory_lock({PostgresState.KeyOf(NameOfLease())})", connection);
             _held = await command.ExecuteScalarAsync(timeout.Token) is true ? connection : null;
             return CheckLease();
         }
@@ -46,4 +47,8 @@ internal sealed class StateLease(LeaseSettings settings, ExtendedActorSystem sys
     }
 
     public override bool CheckLease() => _held is not null;
+
+    /// <summary>Clusters that share a state run different pipelines, and both sides of a split know which theirs are.</summary>
+    private string NameOfLease() => "lease " + Cluster.Get(system).State.Members.SelectMany(member => member.Roles)
+        .Where(role => role.StartsWith(ClusterNode.PipelineRole, StringComparison.Ordinal)).Min(StringComparer.Ordinal);
 }

@@ -105,7 +105,7 @@ internal sealed class BatchPlan : IDisposable
                 }
             }
 
-            writes[sink] = slots.ConvertAll(slot => RowFor(_sent[(slot * writes.Length) + sink], _slots[slot].After));
+            writes[sink] = slots.ConvertAll(slot => RowFor(_sent[(slot * writes.Length) + sink], _slots[slot]));
         }
 
         return Array.Exists(writes, rows => rows.Count > 0) ? writes : null;
@@ -130,14 +130,14 @@ internal sealed class BatchPlan : IDisposable
         }
     }
 
-    /// <summary>Hands over the memory of every key that the batch changed or wrote.</summary>
+    /// <summary>Hands over the memory of every key that the batch changed or wrote, or that must be noted as still in use.</summary>
     [MethodImpl(Hot.Loop)]
-    public void Remember(Action<KeyHash, KeyMemory> remember)
+    public void Remember(Func<KeyHash, bool> isAging, Action<KeyHash, KeyMemory> remember)
     {
         for (var slot = 0; slot < _slotCount; slot++)
         {
             ref var key = ref _slots[slot];
-            if (key.After.IsKnown && (key.After != key.Before || OrdersOf(slot).ContainsAnyExcept(default(Order))))
+            if (key.After.IsKnown && (key.After != key.Before || OrdersOf(slot).ContainsAnyExcept(default(Order)) || isAging(key.Key)))
             {
                 remember(key.Key, key.After);
             }
@@ -189,15 +189,18 @@ internal sealed class BatchPlan : IDisposable
             }
             else if ((verdict.PutTo & (1 << sink)) != 0)
             {
-                // A put that stands in for a delete before it must also displace whatever version the sink holds.
-                var displaces = orders[sink].Action != RowAction.Put || _changes[change].Kind == ChangeKind.RepairPut;
+                // A put that stands in for a delete before it must also displace whatever version the sink holds. So must a
+                // repair, unless the state doubts its own row: then a sink may rightly hold a newer one.
+                var displaces = orders[sink].Action != RowAction.Put
+                    || (_changes[change].Kind == ChangeKind.RepairPut && _slots[_slotOf[change]].Before is { IsConfirmed: true } or { IsKnown: false });
                 orders[sink] = new Order(IsSet: true, displaces ? RowAction.Overwrite : RowAction.Put, change);
             }
         }
     }
 
-    private SinkRow RowFor(Order order, in KeyMemory memory)
+    private SinkRow RowFor(Order order, in Slot slot)
     {
+        ref readonly var memory = ref slot.After;
         ref readonly var change = ref _changes.AsSpan()[order.Change];
         var version = (order.Action, _decider.IsVersioned) switch
         {
@@ -206,7 +209,9 @@ internal sealed class BatchPlan : IDisposable
             _ when _decider.IsVersioned || change.Kind == ChangeKind.RepairPut => change.Mark.Version,
             _ => memory.Newest is { } newest && newest.Repeats(change.Mark) ? newest.At.Timestamp : change.Mark.At.Timestamp,
         };
-        return new SinkRow(change.Row, order.Action, version, change.Kind == ChangeKind.Append ? change.Id : default);
+        return change.Kind == ChangeKind.Append
+            ? new SinkRow(change.Row, order.Action, version, change.Id)
+            : new SinkRow(change.Row, order.Action, version, IsLikelyNew: order.Action == RowAction.Put && !slot.Before.IsKnown);
     }
 
     private Span<Order> OrdersOf(int slot) => _wanted.AsSpan(slot * _decider.SinkCount, _decider.SinkCount);

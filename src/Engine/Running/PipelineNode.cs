@@ -43,7 +43,7 @@ internal sealed class PipelineNode : IAsyncDisposable
         string[] roles =
         [
             $"work-{Fingerprints.Of(pipeline.Name, surroundings.State.Id):x}-{Fingerprints.OfPipeline(pipeline):x}",
-            $"pipeline-{Fingerprints.Of(pipeline.Name):x}",
+            $"{ClusterNode.PipelineRole}{Fingerprints.Of(pipeline.Name):x}",
         ];
         var node = new PipelineNode(pipeline, surroundings, ClusterNode.Start(surroundings.Addresses, roles, surroundings.State, surroundings.Log));
         try

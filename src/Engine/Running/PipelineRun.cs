@@ -53,13 +53,10 @@ internal static partial class PipelineRun
             {
                 await Task.WhenAll(after);
 
-                // A source that ends has no partitions to share: the first node reads it.
-                if (node.IsFirst || step.From.Kind.IsEndless)
-                {
-                    var (_, runner) = await node.StepAsync(step, gently.Token);
-                    await runner.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token));
-                }
-
+                // A source that ends has no partitions to share: the first node reads it, and the others only host its slices.
+                var reads = node.IsFirst || step.From.Kind.IsEndless;
+                var runner = reads || step.IsStream ? (await node.StepAsync(step, gently.Token)).Runner : null;
+                await (reads ? runner!.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token)) : Task.CompletedTask);
                 if (!step.From.Kind.IsEndless)
                 {
                     gently.Token.ThrowIfCancellationRequested();
@@ -78,10 +75,14 @@ internal static partial class PipelineRun
     private static async Task PrepareAsync(
         PipelineNode node, Pipeline pipeline, Surroundings surroundings, RunOptions options, CancellationToken cancel)
     {
-        if (!node.IsFirst && (options.FromStart || !pipeline.Steps.Any(step => step.From.Kind.IsEndless)))
+        var streams = pipeline.Steps.Where(step => step.From.Kind.IsEndless).ToList();
+        var obstacle = options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start"
+            : streams.Count == 0 ? "and has no topic to share"
+            : streams.Exists(step => step.After.Count > 0) ? "and runs on one only, because a step that reads a topic waits for another step"
+            : null;
+        if (!node.IsFirst && obstacle is not null)
         {
-            throw new AlreadyRunningException($"Pipeline `{pipeline.Name}` is already running on another node, " +
-                (options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start." : "and has no stream to share."));
+            throw new AlreadyRunningException($"Pipeline `{pipeline.Name}` is already running on another node, {obstacle}.");
         }
 
         if (surroundings.Addresses.Listen.Port != 0 || surroundings.Addresses.JoinsOthers)

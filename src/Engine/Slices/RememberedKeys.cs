@@ -13,10 +13,12 @@ internal sealed class RememberedKeys(int capacity)
     private int _length;
 
     /// <summary>The event that records a settled batch, or null if the batch changed nothing.</summary>
-    public static KeysRemembered? Of(BatchPlan plan, DateTimeOffset now)
+    public static KeysRemembered? Of(BatchPlan plan, SliceState state, DateTimeOffset now, TimeSpan remember)
     {
         var (keys, seenAt) = (new RememberedKeys(plan.Outcomes.Length), (uint)now.ToUnixTimeSeconds());
-        plan.Remember((key, memory) => keys.Add(new KeyEntry(key, memory, seenAt), memory));
+
+        // A stale event changes nothing but keeps its key in use. Noting that now and then is enough.
+        plan.Remember(key => now - state.SeenAt(key) > remember / 8, (key, memory) => keys.Add(new KeyEntry(key, memory, seenAt), memory));
         return keys._length == 0 ? null : keys.ToEvent();
     }
 

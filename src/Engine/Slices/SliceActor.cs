@@ -17,26 +17,24 @@ namespace ActorEtl.Engine.Slices;
 /// </summary>
 internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
 {
-    private const string JournalName = "the entities' journal";
-
     private static readonly TimeSpan HandOffPatience = TimeSpan.FromSeconds(5);
 
     private readonly RouteWriter _route;
     private readonly int _slice;
     private readonly TimeSpan _remember;
     private readonly Ownership _ownership;
-    private readonly IWaitReport _waits;
+    private readonly JournalWatch _journal;
     private readonly SliceState _state = new();
     private readonly Inbox _inbox = new();
     private long _recoveredTo;
-    private bool _hasClaimed, _isBusy, _isLeaving;
+    private bool _hasGap, _hasClaimed, _isBusy, _isLeaving;
 
-    public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses, IWaitReport waits)
+    public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses, JournalWatch journal)
     {
-        (_route, _slice, _remember, _ownership, _waits) = (route, slice, remember, new Ownership(pauses), waits);
+        (_route, _slice, _remember, _ownership, _journal) = (route, slice, remember, new Ownership(pauses), journal);
 
-        Recover<SnapshotOffer>(offer => Replay((IMessage)offer.Snapshot, offer.Metadata.SequenceNr - 1));
-        Recover<IMessage>(stored => Replay(stored, _recoveredTo));
+        Recover<SnapshotOffer>(offer => Replay((IMessage)offer.Snapshot, isSnapshot: true));
+        Recover<IMessage>(stored => Replay(stored, isSnapshot: false));
         Recover<RecoveryCompleted>(_ => Start());
 
         Command<Delivery>(delivery =>
@@ -80,32 +78,37 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
 
     protected override void OnRecoveryFailure(Exception reason, object? message = null)
     {
-        _waits.Waiting(JournalName, reason.GetBaseException().Message);
+        _journal.Failed(PersistenceId, reason);
         base.OnRecoveryFailure(reason, message);
     }
 
-    private void Replay(IMessage stored, long after)
+    protected override void OnPersistFailure(Exception cause, object @event, long sequenceNr)
     {
-        RequireRecoveredTo(after + 1);
+        _journal.Failed(PersistenceId, cause);
+        base.OnPersistFailure(cause, @event, sequenceNr);
+    }
+
+    private void Replay(IMessage stored, bool isSnapshot)
+    {
+        _hasGap |= !isSnapshot && LastSequenceNr != _recoveredTo + 1;
         _state.Apply(stored);
         _recoveredTo = LastSequenceNr;
     }
 
     private void Start()
     {
-        RequireRecoveredTo(_recoveredTo);
-        _waits.Resumed(JournalName);
+        // A predecessor that is still cleaning up can delete events between our reading its snapshot and its journal.
+        if (_hasGap || LastSequenceNr != _recoveredTo)
+        {
+            _journal.Failed(PersistenceId, new InvalidDataException($"Events of {PersistenceId} are missing. If this lasts, run with --from-start."));
+            _isLeaving = true;
+            Context.Stop(Self);
+            return;
+        }
+
+        _journal.Recovered();
         Tidy();
         Timers.StartPeriodicTimer(Tick.Tidy, Tick.Tidy, TimeSpan.FromSeconds(Math.Clamp(_remember.TotalSeconds / 8, 1, 3600)));
-    }
-
-    // A predecessor that is still cleaning up can delete events between our reading its snapshot and its journal.
-    private void RequireRecoveredTo(long expected)
-    {
-        if (LastSequenceNr != expected)
-        {
-            throw new InvalidOperationException($"The journal of {PersistenceId} skips from {_recoveredTo} to {LastSequenceNr}.");
-        }
     }
 
     private void TakeNext()
@@ -141,7 +144,7 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
             .PipeTo(Self, success: () => new Written(batch, plan), failure: cause => new WriteFailed(batch, cause)));
     }
 
-    private void Settle(Written written) => Store(RememberedKeys.Of(written.Plan, DateTimeOffset.UtcNow), () =>
+    private void Settle(Written written) => Store(RememberedKeys.Of(written.Plan, _state, DateTimeOffset.UtcNow, _remember), () =>
     {
         _inbox.Answer(written.Batch.Receipts(written.Plan));
         written.Plan.Dispose();

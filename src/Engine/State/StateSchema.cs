@@ -22,7 +22,8 @@ internal static class StateSchema
             create table steps (
                 pipeline text not null, step text not null, slices integer not null,
                 incarnation integer not null default 0, incarnation_id text not null default '',
-                clock_floor bigint not null default 0, from_beginning boolean not null default false,
+                clock_floor bigint not null default 0, clock_peak bigint not null default 0,
+                from_beginning boolean not null default false,
                 primary key (pipeline, step));
             create table checkpoints (
                 pipeline text not null, step text not null, incarnation integer not null, consumer_group text not null,

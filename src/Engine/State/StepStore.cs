@@ -11,6 +11,9 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
 {
     private const string ThisStep = "pipeline = @0 and step = @1";
 
+    // The latest time that the step has read, also through checkpoints that are gone. The next incarnation starts there.
+    private const string Peak = $"coalesce((select max(clock) from checkpoints where {ThisStep} and clock > clock_peak), clock_peak)";
+
     /// <summary>"pipeline/step/route": a route's name in the journal and in its sinks.</summary>
     public string NameOf(Route route) => $"{pipeline}/{step.Name}/{route.Name}";
 
@@ -42,9 +45,9 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
             }
 
             await InsertAsync(session);
-            await session.ExecuteAsync($"delete from checkpoints where {ThisStep}", pipeline, step.Name);
-            return await session.ExecuteAsync(
-                $"update steps set slices = @2, from_beginning = true where {ThisStep}", pipeline, step.Name, step.Slices);
+            await session.ExecuteAsync(
+                $"update steps set slices = @2, from_beginning = true, clock_peak = {Peak} where {ThisStep}", pipeline, step.Name, step.Slices);
+            return await session.ExecuteAsync($"delete from checkpoints where {ThisStep}", pipeline, step.Name);
         },
         cancel);
 
@@ -82,7 +85,7 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
             await session.ExecuteAsync(
                 $"""
                 update steps set incarnation = incarnation + 1, incarnation_id = @2, from_beginning = from_beginning or incarnation > 0,
-                    clock_floor = coalesce((select max(clock) from checkpoints where {ThisStep} and clock > clock_floor), clock_floor)
+                    clock_floor = {Peak}, clock_peak = {Peak}
                 where {ThisStep} and incarnation_id <> @2
                 """,
                 pipeline, step.Name, id);

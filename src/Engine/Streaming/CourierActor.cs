@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Slices;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
@@ -32,12 +33,13 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
     private readonly Dictionary<long, Trip> _underWay = [];
     private long _lastNumber;
 
-    public CourierActor(IActorRef region, Step step, IWaitReport waits)
+    public CourierActor(IActorRef region, Step step, IWaitReport waits, JournalWatch journal)
     {
         (_region, _step, _waits) = (region, step, waits);
         Receive<List<Consignment>>(consignments => consignments.ForEach(Accept));
         Receive<Receipt>(Settle);
-        Receive<Tick>(_ => RepeatOverdue());
+        Receive<Tick>(_ => journal.Failure is null, _ => RepeatOverdue());
+        Receive<Tick>(_ => _underWay.Keys.ToList().ForEach(number => Settle(new Receipt { Number = number, Failure = journal.Failure!.Message })));
     }
 
     public ITimerScheduler Timers { get; set; } = null!;

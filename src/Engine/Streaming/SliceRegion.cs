@@ -13,7 +13,8 @@ namespace ActorEtl.Engine.Streaming;
 internal sealed class SliceRegion : IMessageExtractor
 {
     /// <param name="writers">By route name.</param>
-    public static Task<IActorRef> StartAsync(ClusterNode node, StepContext context, IReadOnlyDictionary<string, RouteWriter> writers)
+    public static Task<IActorRef> StartAsync(
+        ClusterNode node, StepContext context, IReadOnlyDictionary<string, RouteWriter> writers, JournalWatch journal)
     {
         var (name, sharding) = ($"{context.Pipeline.Name}/{context.Step.Name}", ClusterSharding.Get(node.System));
         var settings = ClusterShardingSettings.Create(node.System).WithRole(node.Role);
@@ -24,7 +25,7 @@ internal sealed class SliceRegion : IMessageExtractor
         {
             var writer = writers[entity[(entity.IndexOf('/') + 1)..]];
             var slice = int.Parse(SliceOf(entity), CultureInfo.InvariantCulture);
-            return Props.Create(() => new SliceActor(writer, slice, context.Step.Remember, node.Pauses, context.Waits));
+            return Props.Create(() => new SliceActor(writer, slice, context.Step.Remember, node.Pauses, journal));
         }
     }
 

@@ -3,6 +3,7 @@ using ActorEtl.Engine.Clustering;
 using ActorEtl.Engine.Deciding;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
+using ActorEtl.Engine.Slices;
 using ActorEtl.Engine.Writing;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
@@ -33,7 +34,7 @@ internal sealed partial class StreamRunner : IStepRunner
         {
             var sinks = context.CreateSinks(route);
             _targets.AddRange(sinks.Select(sink => sink.Label));
-            return new RouteWriter(context.Store.NameOf(route), route, sinks.ConvertAll(sink => new SinkWriter(sink, context.Waits)));
+            return new RouteWriter(context.Store.NameOf(route), route, sinks.ConvertAll(sink => new SinkWriter(sink, context.Waits, context.Log)));
         })];
     }
 
@@ -41,8 +42,9 @@ internal sealed partial class StreamRunner : IStepRunner
     {
         var (runner, step) = (new StreamRunner(context, node), context.Step);
         var writers = step.Routes.Zip(runner._writers).ToDictionary(pair => pair.First.Name, pair => pair.Second);
-        var region = await SliceRegion.StartAsync(node, context, writers);
-        runner._courier = node.System.ActorOf(Props.Create(() => new CourierActor(region, step, context.Waits)));
+        var journal = new JournalWatch(context.Waits);
+        var region = await SliceRegion.StartAsync(node, context, writers, journal);
+        runner._courier = node.System.ActorOf(Props.Create(() => new CourierActor(region, step, context.Waits, journal)));
         return runner;
     }
 

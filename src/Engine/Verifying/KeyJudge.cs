@@ -31,10 +31,16 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
     public (List<Difference> Differences, Change? Repair) Judge(Evidence evidence)
     {
         var testimony = evidence.Testimony;
-        var truth = testimony.IsDeleted ? null : evidence.Proven ?? evidence.Readable.MaxBy(VersionOf);
+        var newest = evidence.Readable.MaxBy(VersionOf);
+
+        // A sink's guard may have kept a newer version than a state knows that has forgotten the key once.
+        var isOutdone = evidence.Proven is { } proven && newest is not null && VersionOf(newest) > VersionOf(proven);
+        var truth = testimony.IsDeleted ? null : isOutdone ? newest : evidence.Proven ?? newest;
         var sample = truth ?? evidence.Stored.FirstOrDefault(row => row is not null)?.Values;
         var key = sample is null ? $"(hash {evidence.Id:x32})" : RowText.Key(sample, route.Schema, _key);
-        var note = testimony.AwaitsReplay ? "; its newest version is a dead letter" : "";
+        var note = testimony.AwaitsReplay ? "; its newest version is a dead letter"
+            : isOutdone ? "; another sink holds a newer version than was delivered"
+            : "";
         List<Difference> differences = [];
         foreach (var (sink, stored) in sinks.Zip(evidence.Stored))
         {
@@ -46,7 +52,7 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
 
         // Where the witness knows the row and no copy of it is left, spreading one that may be wrong would hide the loss.
         var canRepair = differences.Count > 0 && !testimony.AwaitsReplay && sample is not null
-            && (testimony.IsDeleted || (truth is not null && (evidence.Proven is not null || testimony.IsSilent || AllAgree(evidence))));
+            && (testimony.IsDeleted || (truth is not null && ((evidence.Proven is not null && !isOutdone) || testimony.IsSilent || AllAgree(evidence))));
         var mark = new Mark(testimony.Version, false, testimony.Content ?? 0, default, 0);
         var kind = testimony.IsDeleted ? ChangeKind.RepairDelete : ChangeKind.RepairPut;
         return (differences, canRepair ? new Change(kind, new RecordId(evidence.Id, 0), mark, sample) : null);

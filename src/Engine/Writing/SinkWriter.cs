@@ -2,27 +2,30 @@ using System.Threading.Channels;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Engine.Writing;
 
 /// <summary>Merges the rows of a node's slices into large writes to one sink, and repeats them through an outage.</summary>
-internal sealed class SinkWriter : IAsyncDisposable
+internal sealed partial class SinkWriter : IAsyncDisposable
 {
     private const int RowsPerWrite = 10_000;
     private const int ReasonLength = 1000;
 
     private readonly ISink _sink;
     private readonly IWaitReport _waits;
+    private readonly ILogger _log;
     private readonly CancellationTokenSource _stop = new();
 
     // One for each connection. A slice always takes the same, so its writes never overtake each other, even across
     // entities. Each entity waits for its one request, which bounds them.
     private readonly Channel<Request>[] _lanes;
     private readonly Task[] _loops;
+    private bool _hasWarned;
 
-    public SinkWriter(ISink sink, IWaitReport waits)
+    public SinkWriter(ISink sink, IWaitReport waits, ILogger log)
     {
-        (_sink, _waits) = (sink, waits);
+        (_sink, _waits, _log) = (sink, waits, log);
         _lanes = [.. Enumerable.Range(0, sink.Connections).Select(_ => Channel.CreateUnbounded<Request>(new() { SingleReader = true }))];
         _loops = [.. _lanes.Select(lane => Task.Run(() => ServeAsync(lane.Reader)))];
     }
@@ -110,6 +113,11 @@ internal sealed class SinkWriter : IAsyncDisposable
 
     private void Distribute(List<Request> requests, IReadOnlyList<RowFault> faults)
     {
+        if (faults.Any(fault => fault.Kind == FaultKind.Superseded) && !Interlocked.Exchange(ref _hasWarned, true))
+        {
+            LogSuperseded(_log, _sink.Label);
+        }
+
         var start = 0;
         foreach (var request in requests)
         {
@@ -128,6 +136,10 @@ internal sealed class SinkWriter : IAsyncDisposable
 
     private static void Fence(List<Request> requests, Predicate<Request> isFenced) => requests.RemoveAll(request =>
         isFenced(request) && request.Done.TrySetException(new FencedException([request.Fence.Slice])));
+
+    [LoggerMessage(LogLevel.Warning, "{Sink} holds newer versions of some keys than the state knows, and keeps them. That is right after " +
+        "--from-start, a crash or `remember`. After a change of `version`, delete it and run with --from-start.")]
+    private static partial void LogSuperseded(ILogger log, string sink);
 
     private sealed class Request(List<SinkRow> rows, Fence fence, Ownership ownership) : PendingRows(rows)
     {

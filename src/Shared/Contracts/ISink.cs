@@ -60,8 +60,9 @@ internal enum RowAction : byte
 /// <param name="Values">The row, as <see cref="Rows.RowWriter"/> lays it out.</param>
 /// <param name="Version">Orders the rows of one key, for a sink that keeps versions apart from columns. Any value can occur.</param>
 /// <param name="Id">Set only for a route without a key.</param>
+/// <param name="IsLikelyNew">A put of a key that the state has never seen. Only a hint: the target may hold it all the same.</param>
 internal readonly record struct SinkRow(
-    ReadOnlyMemory<byte> Values, RowAction Action = RowAction.Put, long Version = 0, RecordId Id = default);
+    ReadOnlyMemory<byte> Values, RowAction Action = RowAction.Put, long Version = 0, RecordId Id = default, bool IsLikelyNew = false);
 
 /// <summary>A slice's owner has a greater epoch than every owner before it.</summary>
 internal readonly record struct Fence(int Slice, long Epoch);

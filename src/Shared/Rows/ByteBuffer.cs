@@ -5,7 +5,7 @@ namespace ActorEtl.Shared.Rows;
 /// <summary>A growing buffer that can be patched and cut back. Growing or disposing it invalidates its spans.</summary>
 internal sealed class ByteBuffer(int capacity = 256) : IBufferWriter<byte>, IDisposable
 {
-    private byte[] _bytes = ArrayPool<byte>.Shared.Rent(capacity);
+    private byte[] _bytes = Pool<byte>.Rent(capacity);
 
     public int Length { get; private set; }
 
@@ -44,7 +44,7 @@ internal sealed class ByteBuffer(int capacity = 256) : IBufferWriter<byte>, IDis
 
     public void Dispose()
     {
-        ArrayPool<byte>.Shared.Return(Interlocked.Exchange(ref _bytes, []));
+        Pool<byte>.Return(Interlocked.Exchange(ref _bytes, []));
         Length = 0;
     }
 
@@ -58,9 +58,9 @@ internal sealed class ByteBuffer(int capacity = 256) : IBufferWriter<byte>, IDis
 
     private void Grow(int count)
     {
-        var larger = ArrayPool<byte>.Shared.Rent(checked(Length + count));
+        var larger = Pool<byte>.Rent(Math.Max(checked(Length + count), int.CreateSaturating(1.5 * Length)));
         Span.CopyTo(larger);
-        ArrayPool<byte>.Shared.Return(_bytes);
+        Pool<byte>.Return(_bytes);
         _bytes = larger;
     }
 }

@@ -1,12 +1,10 @@
-using System.Buffers;
-
 namespace ActorEtl.Shared.Rows;
 
 /// <summary>A list in rented memory. A batch's lists are large objects, and allocating those forces full collections.</summary>
 internal sealed class PooledList<T>(int capacity) : IDisposable
     where T : unmanaged
 {
-    private T[] _items = ArrayPool<T>.Shared.Rent(Math.Max(capacity, 1));
+    private T[] _items = Pool<T>.Rent(Math.Max(capacity, 1));
 
     public int Count { get; private set; }
 
@@ -18,9 +16,9 @@ internal sealed class PooledList<T>(int capacity) : IDisposable
     {
         if (Count == _items.Length)
         {
-            var larger = ArrayPool<T>.Shared.Rent(2 * Count);
+            var larger = Pool<T>.Rent(2 * Count);
             _items.CopyTo(larger, 0);
-            ArrayPool<T>.Shared.Return(_items);
+            Pool<T>.Return(_items);
             _items = larger;
         }
 
@@ -29,7 +27,7 @@ internal sealed class PooledList<T>(int capacity) : IDisposable
 
     public void Dispose()
     {
-        ArrayPool<T>.Shared.Return(Interlocked.Exchange(ref _items, []));
+        Pool<T>.Return(Interlocked.Exchange(ref _items, []));
         Count = 0;
     }
 }

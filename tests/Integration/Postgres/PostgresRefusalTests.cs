@@ -7,6 +7,20 @@ namespace ActorEtl.Integration.Postgres;
 
 public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSinkTest(postgres)
 {
+    [Fact]
+    public async Task Keys_that_are_only_thought_new_are_merged_guarded_and_refused_like_any_other()
+    {
+        Sql("CREATE TABLE t (id int PRIMARY KEY, v int CHECK (v < 9)); INSERT INTO t VALUES (1001, 1), (1002, 7)");
+        var sink = Open("id int; v int", version: ["v"]);
+        SinkRow[] Thousand(int first) => [.. Enumerable.Range(first, 1000).Select(id => Put(id, id == 2500 ? 9 : 5) with { IsLikelyNew = true })];
+
+        await WriteAsync(sink, [.. Thousand(0), Put(1001, 2)]);
+        Assert.Equal(500, Assert.Single(await OfferAsync(sink, Thousand(2000))).Row);
+        await WriteAsync(sink, Thousand(1000));
+
+        Assert.Equal(["5|2998", "7|1"], Rows("SELECT v, count(*) FROM t GROUP BY 1 ORDER BY 1"));
+    }
+
     [Theory]
     [InlineData("ALTER TABLE t ADD CHECK (length(name) < 9)", "violates check constraint")]
     [InlineData("CREATE INDEX ON t (name)", "index row")]

@@ -116,7 +116,7 @@ internal sealed class Simulation
         }
 
         MaybeCrash();
-        Store(RememberedKeys.Of(plan, DateTimeOffset.UtcNow));
+        Store(RememberedKeys.Of(plan, _state, DateTimeOffset.UtcNow, TimeSpan.FromDays(7)));
         MaybeCrash();
         _deadLetters.UnionWith(batch.Except(typed).Concat(typed.Where((_, i) => plan.Outcomes[i] == Outcome.DeadLetter)));
         if (_random.Next(5) == 0)

@@ -68,6 +68,25 @@ public class SliceStateTests
         Assert.False(state.Recall(key).IsKnown);
     }
 
+    [Fact]
+    public void A_deleted_key_is_remembered_for_as_long_as_its_old_event_is_repeated()
+    {
+        var (state, remember, start) = (new SliceState(), TimeSpan.FromDays(7), DateTimeOffset.UtcNow);
+        Send(ChangeKind.Put, day: 0);
+        Send(ChangeKind.Tombstone, day: 1);
+        Assert.All(Enumerable.Range(2, 30), day => Assert.Equal(Outcome.Stale, Send(ChangeKind.Put, day)));
+        Assert.Equal(Outcome.Written, Send(ChangeKind.Put, day: 40));
+
+        Outcome Send(ChangeKind kind, int day)
+        {
+            state.Forget(start.AddDays(day) - remember);
+            Change[] changes = [new(kind, default, new Mark(1, false, 1, new Position(1, 0, day, day), day), default)];
+            using var plan = new BatchPlan(new Decider(isVersioned: true, sinkCount: 1), changes, state.Recall);
+            state.Apply(RememberedKeys.Of(plan, state, start.AddDays(day), remember));
+            return plan.Outcomes[0];
+        }
+    }
+
     // What these pin is in users' state databases. A change here needs a new manifest and a migration, not a new value.
     [Fact]
     public void The_stored_hashes_and_layout_never_change()
