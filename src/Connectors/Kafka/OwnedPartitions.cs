@@ -5,8 +5,11 @@ namespace ActorEtl.Connectors.Kafka;
 /// <summary>The partitions that a member owns: their cursors, which are paused, and which await a commit.</summary>
 internal sealed class OwnedPartitions(IConsumer<Ignore, bool> consumer, KafkaClients clients)
 {
+    private const int MostToWake = 32;
+
     private readonly Dictionary<int, PartitionCursor> _cursors = [];
     private readonly Dictionary<int, long> _uncommitted = [];
+    private bool _wasPaused;
 
     public int Count => _cursors.Count;
 
@@ -95,6 +98,12 @@ internal sealed class OwnedPartitions(IConsumer<Ignore, bool> consumer, KafkaCli
         var flows = consumer.Assignment.ToLookup(name => !paused && Find(name.Partition) is { IsDone: false });
         Tolerate(() => consumer.Pause(flows[false]));
         Tolerate(() => consumer.Resume(flows[true]));
+        if (_wasPaused && !paused)
+        {
+            flows[true].Take(MostToWake).ToList().ForEach(WakeLeader);
+        }
+
+        _wasPaused = paused;
     }
 
     /// <summary>Starts fetching again from the cursor. After an offset error librdkafka refuses to seek.</summary>
@@ -106,6 +115,19 @@ internal sealed class OwnedPartitions(IConsumer<Ignore, bool> consumer, KafkaCli
     }
 
     private TopicPartition Name(int partition) => new(clients.Topic, partition);
+
+    /// <summary>librdkafka's broker threads sleep up to a second through a resume. Any request wakes them.</summary>
+    private void WakeLeader(TopicPartition name)
+    {
+        try
+        {
+            consumer.QueryWatermarkOffsets(name, TimeSpan.FromMilliseconds(1));
+        }
+        catch (KafkaException)
+        {
+            // The answer is of no interest, and seldom comes in time.
+        }
+    }
 
     private void Tolerate(Action change)
     {

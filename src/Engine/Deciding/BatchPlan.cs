@@ -132,14 +132,25 @@ internal sealed class BatchPlan : IDisposable
 
     /// <summary>Hands over the memory of every key that the batch changed or wrote, or that must be noted as still in use.</summary>
     [MethodImpl(Hot.Loop)]
-    public void Remember(Func<KeyHash, bool> isAging, Action<KeyHash, KeyMemory> remember)
+    public void Remember(IKeyNotes notes)
     {
         for (var slot = 0; slot < _slotCount; slot++)
         {
             ref var key = ref _slots[slot];
-            if (key.After.IsKnown && (key.After != key.Before || OrdersOf(slot).ContainsAnyExcept(default(Order)) || isAging(key.Key)))
+            var isWritten = OrdersOf(slot).ContainsAnyExcept(default(Order));
+            if (!key.After.IsKnown || (!isWritten && key.After == key.Before && !notes.IsAging(key.Key)))
             {
-                remember(key.Key, key.After);
+                continue;
+            }
+
+            if (!isWritten && key is { Before.Newest: { } before, After: { Newest: { } after, Grave: null, Laggards: null } }
+                && before with { At = after.At } == after && key.After.IsConfirmed == key.Before.IsConfirmed)
+            {
+                notes.Repeated(key.Key, after.At);
+            }
+            else
+            {
+                notes.Changed(key.Key, key.After);
             }
         }
     }

@@ -12,21 +12,6 @@ internal sealed class RememberedKeys(int capacity)
     private readonly KeysRemembered _event = new();
     private int _length;
 
-    /// <summary>The event that records a settled batch, or null if the batch changed nothing.</summary>
-    public static KeysRemembered? Of(BatchPlan plan, SliceState state, DateTimeOffset now, TimeSpan remember)
-    {
-        var (keys, seenAt) = (new RememberedKeys(plan.Outcomes.Length), (uint)now.ToUnixTimeSeconds());
-
-        // A stale event changes nothing but keeps its key in use. Noting that now and then is enough.
-        plan.Remember(key => now - state.SeenAt(key) > remember / 8, (key, memory) => keys.Add(new KeyEntry(key, memory, seenAt), memory));
-        return keys._length == 0 ? null : keys.ToEvent();
-    }
-
-    /// <summary>The event that must be stored before a batch is written, or null if none is needed.</summary>
-    public static KeysDoubted? DoubtsOf(BatchPlan plan) => plan.Overwrites() is { Count: > 0 } keys
-        ? new KeysDoubted { Keys = ByteString.CopyFrom(MemoryMarshal.AsBytes(CollectionsMarshal.AsSpan(keys))) }
-        : null;
-
     public static (Grave? Grave, IReadOnlyList<Laggard>? Laggards) Read(KeyDetail detail) => (
         detail.Tombstone is null ? null : new Grave(Read(detail.Tombstone), Read(detail.Floor)),
         detail.Laggards.Count == 0 ? null : [.. detail.Laggards.Select(laggard => new Laggard(laggard.Sink, Read(laggard.Holds)))]);

@@ -27,7 +27,7 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
     private readonly SliceState _state = new();
     private readonly Inbox _inbox = new();
     private long _recoveredTo;
-    private bool _hasGap, _hasClaimed, _isBusy, _isLeaving;
+    private bool _hasGap, _hasClaimed, _isBusy, _isLeaving, _isTimeToForget;
 
     public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses, JournalWatch journal)
     {
@@ -140,17 +140,17 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
         _hasClaimed = true;
         var batch = _inbox.Take();
         var plan = new BatchPlan(_route.Decider, batch.Changes, _state.Recall);
-        Store(RememberedKeys.DoubtsOf(plan), () => _route.WriteAsync(plan, new Fence(_slice, _state.Claim.Epoch), _ownership)
+        Store(BatchEvents.Before(plan), () => _route.WriteAsync(plan, new Fence(_slice, _state.Claim.Epoch), _ownership)
             .PipeTo(Self, success: () => new Written(batch, plan), failure: cause => new WriteFailed(batch, cause)));
     }
 
-    private void Settle(Written written) => Store(RememberedKeys.Of(written.Plan, _state, DateTimeOffset.UtcNow, _remember), () =>
+    private void Settle(Written written) => Store(BatchEvents.After(written.Plan, _state, DateTimeOffset.UtcNow, _remember), () =>
     {
         _inbox.Answer(written.Batch.Receipts(written.Plan));
         written.Plan.Dispose();
         written.Batch.Dispose();
         _isBusy = false;
-        SnapshotIfDue();
+        KeepHouse();
         TakeNext();
     });
 
@@ -182,16 +182,23 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
     private void Tidy()
     {
         _inbox.ForgetReceipts();
-        _state.Forget(DateTimeOffset.UtcNow - _remember);
-        if (_hasClaimed)
+        _isTimeToForget = true;
+        if (!_isBusy)
         {
-            SnapshotIfDue();
+            KeepHouse();
         }
     }
 
-    private void SnapshotIfDue()
+    /// <summary>Only between batches: a batch's event may build on what the state knew when the batch was planned.</summary>
+    private void KeepHouse()
     {
-        if (_state.WantsSnapshot)
+        if (_isTimeToForget)
+        {
+            _state.Forget(DateTimeOffset.UtcNow - _remember);
+            _isTimeToForget = false;
+        }
+
+        if (_hasClaimed && _state.WantsSnapshot)
         {
             SaveSnapshot(_state.TakeSnapshot());
         }

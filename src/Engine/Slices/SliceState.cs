@@ -13,7 +13,7 @@ internal sealed class SliceState
     private KeyTable _keys = new();
     private Dictionary<KeyHash, (Grave? Grave, IReadOnlyList<Laggard>? Laggards)> _details = [];
 
-    // Since the last snapshot: the events, and the entries in it and in them.
+    // Since the last snapshot: the events, and the size of it and of them, counted in entries.
     private long _storedEvents, _storedEntries;
 
     public SliceClaimed Claim { get; private set; } = new();
@@ -58,6 +58,7 @@ internal sealed class SliceState
         {
             case KeysRemembered keys:
                 Remember(keys);
+                Repeat(keys.Repeats ?? new());
                 break;
             case KeysDoubted doubted:
                 Doubt(MemoryMarshal.Cast<byte, KeyHash>(doubted.Keys.Span));
@@ -118,6 +119,24 @@ internal sealed class SliceState
         {
             _details[MemoryMarshal.Read<KeyHash>(detail.Key.Span)] = RememberedKeys.Read(detail);
         }
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private void Repeat(KeysRepeated repeats)
+    {
+        var keys = MemoryMarshal.Cast<byte, KeyHash>(repeats.Keys.Span);
+        Position at = default;
+        for (var i = 0; i < keys.Length; i++)
+        {
+            at = BatchEvents.Step(repeats, i, at);
+            ref var entry = ref _keys.Find(keys[i]);
+            if (!Unsafe.IsNullRef(ref entry) && entry.ToMemory() is { Newest: { } newest } memory)
+            {
+                entry = new KeyEntry(keys[i], memory with { Newest = newest with { At = at } }, repeats.SeenAt);
+            }
+        }
+
+        _storedEntries += keys.Length / 3;
     }
 
     private void Doubt(ReadOnlySpan<KeyHash> keys)

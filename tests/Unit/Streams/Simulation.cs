@@ -106,7 +106,7 @@ internal sealed class Simulation
         using var plan = new BatchPlan(_decider, typed.Select(ChangeOf).ToArray(), _state.Recall);
         _trace.Add($"batch {string.Join(' ', typed)}");
         MaybeCrash();
-        Store(RememberedKeys.DoubtsOf(plan));
+        Store(BatchEvents.Before(plan));
         while (plan.NextWrites() is { } writes)
         {
             foreach (var sink in Enumerable.Range(0, Sinks.Count).Shuffle(_random))
@@ -116,7 +116,7 @@ internal sealed class Simulation
         }
 
         MaybeCrash();
-        Store(RememberedKeys.Of(plan, _state, DateTimeOffset.UtcNow, TimeSpan.FromDays(7)));
+        Store(BatchEvents.After(plan, _state, DateTimeOffset.UtcNow, TimeSpan.FromDays(7)));
         MaybeCrash();
         _deadLetters.UnionWith(batch.Except(typed).Concat(typed.Where((_, i) => plan.Outcomes[i] == Outcome.DeadLetter)));
         if (_random.Next(5) == 0)

@@ -82,9 +82,28 @@ public class SliceStateTests
             state.Forget(start.AddDays(day) - remember);
             Change[] changes = [new(kind, default, new Mark(1, false, 1, new Position(1, 0, day, day), day), default)];
             using var plan = new BatchPlan(new Decider(isVersioned: true, sinkCount: 1), changes, state.Recall);
-            state.Apply(RememberedKeys.Of(plan, state, start.AddDays(day), remember));
+            state.Apply(BatchEvents.After(plan, state, start.AddDays(day), remember));
             return plan.Outcomes[0];
         }
+    }
+
+    [Fact]
+    public void A_repeat_is_stored_as_little_more_than_its_key_and_moves_only_the_position()
+    {
+        var state = new SliceState();
+        Mark MarkOf(int key, int round) => new(1, false, 1, new Position(1, key / 50, (1000 * round) + key, 500 + round), 500 + round);
+        var sizes = Enumerable.Range(0, 2).Select(round =>
+        {
+            var changes = Enumerable.Range(0, 200).Select(key => new Change(ChangeKind.Put, new((uint)key, 0), MarkOf(key, round), default));
+            using var plan = new BatchPlan(new Decider(isVersioned: true, sinkCount: 1), changes.ToArray(), state.Recall);
+            var stored = BatchEvents.After(plan, state, DateTimeOffset.UtcNow, TimeSpan.FromDays(7)).ToByteArray();
+            state.Apply(Manifests.Parse("remembered.1", stored));
+            return stored.Length / 200;
+        });
+
+        Assert.Equal([54, 16], sizes.ToList());
+        Assert.All(Enumerable.Range(0, 200), key =>
+            Assert.Equal(new KeyMemory(MarkOf(key, 1) with { Since = 500 }, IsConfirmed: true), state.Recall(KeyHash.Of((uint)key))));
     }
 
     // What these pin is in users' state databases. A change here needs a new manifest and a migration, not a new value.
