@@ -13,19 +13,22 @@ internal sealed class PostgresSink : ISink
         "url",
         "URL",
         "The database, as `postgresql://user:password@host:5432/database?sslmode=require` or an Npgsql connection string.",
-        PostgresUrl.Parse) with { IsRequired = true, IsSecret = true };
+        PostgresUrl.Parse) with
+    { IsRequired = true, IsSecret = true };
 
     private static readonly Option<TableName> TableOption = Option.Scalar(
         "table",
         "name",
         "The table, as `table` or `schema.table`, each of at most 63 bytes. It is created if it is missing.",
-        TableName.Parse) with { IsRequired = true };
+        TableName.Parse) with
+    { IsRequired = true };
 
     private static readonly Option<int> ConnectionsOption = Option.Number(
         "connections",
         1,
         64,
-        "How many batches each node writes at once. It keeps one more connection for short questions.") with { Default = "2" };
+        "How many batches each node writes at once. It keeps one more connection for short questions.") with
+    { Default = "2" };
 
     private readonly Server _server;
     private readonly Target _target;
