@@ -26,7 +26,9 @@ internal static class BatchTypeBench
         {
             string => new StringArray.Builder().AppendRange(leads.Select(lead => (string)lead[column])).Build(),
             int => new Int32Array.Builder().AppendRange(leads.Select(lead => (int)lead[column])).Build(),
-            _ => new Int64Array.Builder().AppendRange(leads.Select(lead => Moments.ToMicroseconds((DateTime)lead[column]))).Build(),
+            _ => new Int64Array.Builder()
+                .AppendRange(leads.Select(lead => Moments.ToMicroseconds((DateTime)lead[column])))
+                .Build(),
         })];
 
         Rig.Require(AsRows(rows) == AsArrow(columns), "both to give the same hashes and bytes");
@@ -61,7 +63,9 @@ internal static class BatchTypeBench
     {
         using var copy = new ByteBuffer(2 << 20);
         var contents = 0UL;
-        foreach (var slice in Enumerable.Range(0, Count).GroupBy(row => SliceOf(((StringArray)columns[0]).GetBytes(row))).OrderBy(slice => slice.Key))
+        foreach (var slice in Enumerable.Range(0, Count)
+            .GroupBy(row => SliceOf(((StringArray)columns[0]).GetBytes(row)))
+            .OrderBy(slice => slice.Key))
         {
             int[] chosen = [.. slice];
             var taken = System.Array.ConvertAll(columns, column => Take(column, chosen));
@@ -80,9 +84,13 @@ internal static class BatchTypeBench
 
     private static IArrowArray Take(IArrowArray column, int[] rows) => column switch
     {
-        StringArray texts => rows.Aggregate(new StringArray.Builder().Reserve(rows.Length), (taken, row) => taken.Append(texts.GetBytes(row))).Build(),
-        Int32Array numbers => rows.Aggregate(new Int32Array.Builder().Reserve(rows.Length), (taken, row) => taken.Append(numbers.Values[row])).Build(),
-        _ => rows.Aggregate(new Int64Array.Builder().Reserve(rows.Length), (taken, row) => taken.Append(((Int64Array)column).Values[row])).Build(),
+        StringArray texts => rows.Aggregate(
+            new StringArray.Builder().Reserve(rows.Length), (taken, row) => taken.Append(texts.GetBytes(row))).Build(),
+        Int32Array numbers => rows.Aggregate(
+            new Int32Array.Builder().Reserve(rows.Length), (taken, row) => taken.Append(numbers.Values[row])).Build(),
+        _ => rows.Aggregate(
+            new Int64Array.Builder().Reserve(rows.Length),
+            (taken, row) => taken.Append(((Int64Array)column).Values[row])).Build(),
     };
 
     private static void WriteRow(RowWriter target, IArrowArray[] columns, int row)

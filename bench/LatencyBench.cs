@@ -24,7 +24,8 @@ internal static class LatencyBench
             var watch = Stopwatch.StartNew();
             using var inject = rig.Start(database, "inject", Rig.File, Encoding.UTF8.GetString(Leads.Record(number).Value));
             await inject.ExitsAsync();
-            while (elastic.Documents("leads").Count < number || PostgresServer.Scalar<long>(database, "select count(*) from leads") < number)
+            while (elastic.Documents("leads").Count < number
+                || PostgresServer.Scalar<long>(database, "select count(*) from leads") < number)
             {
                 Rig.Require(watch.Elapsed < TimeSpan.FromSeconds(30), "the event to land");
                 await Task.Delay(5);

@@ -25,7 +25,8 @@ internal static class LeadsBench
             await OnNewDatabase(rig, database => alone.Add(PostgresAlone.CopyAndMerge(database, copies, connections: 1)));
             await OnNewDatabase(rig, database => aloneOnTwo.Add(PostgresAlone.CopyAndMerge(database, copies, connections: 2)));
             await OnNewDatabase(rig, database => byRow.Add(PostgresAlone.UpsertEachRow(database, CountByRow, rowsPerCommit: 1)));
-            await OnNewDatabase(rig, database => byRowBatched.Add(PostgresAlone.UpsertEachRow(database, CountByRow, rowsPerCommit: 10_000)));
+            await OnNewDatabase(
+                rig, database => byRowBatched.Add(PostgresAlone.UpsertEachRow(database, CountByRow, rowsPerCommit: 10_000)));
             await OnNewDatabase(rig, async database =>
             {
                 var topic = rig.Kafka.NewTopic(Partitions);
@@ -60,7 +61,8 @@ internal static class LeadsBench
     private static void Report(string what, List<double> rates) =>
         Rig.Report(what, $"{Rig.Median(rates):N0} rows/s ({rates.Min():N0} to {rates.Max():N0})");
 
-    private static Task OnNewDatabase(Rig rig, Action<string> measure) => OnNewDatabase(rig, database => Task.Run(() => measure(database)));
+    private static Task OnNewDatabase(Rig rig, Action<string> measure) =>
+        OnNewDatabase(rig, database => Task.Run(() => measure(database)));
 
     /// <summary>Leaves no dirty page or pending vacuum for the next measurement to pay for.</summary>
     private static async Task OnNewDatabase(Rig rig, Func<string, Task> measure)

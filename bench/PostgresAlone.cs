@@ -71,7 +71,8 @@ internal static class PostgresAlone
         PostgresServer.Execute(database, Leads.Table);
         var rows = Enumerable.Range(0, count).Select(Leads.Values).ToList();
         using var connection = PostgresServer.Open(database);
-        using var command = new NpgsqlCommand($"insert into leads values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) {Upsert}", connection);
+        using var command = new NpgsqlCommand(
+            $"insert into leads values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) {Upsert}", connection);
         Array.ForEach(rows[0], value => command.Parameters.Add(new NpgsqlParameter { Value = value }));
         command.Prepare();
         var watch = Stopwatch.StartNew();

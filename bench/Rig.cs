@@ -3,7 +3,9 @@ using ActorEtl.Kit;
 
 namespace ActorEtl.Bench;
 
-/// <summary>What one benchmark runs on: a PostgreSQL server with its default durability, a broker, and the published program.</summary>
+/// <summary>
+/// What one benchmark runs on: a PostgreSQL server with its default durability, a broker, and the published program.
+/// </summary>
 internal sealed class Rig(string program) : IDisposable
 {
     public const string File = "pipeline.yaml";
@@ -34,14 +36,23 @@ internal sealed class Rig(string program) : IDisposable
 
     /// <summary>Starts the program with its state in the same database as its table.</summary>
     public ProductProcess Start(string database, params string[] arguments) =>
-        new(program, Folder.Path, new Dictionary<string, string> { ["POSTGRES_URL"] = database, ["ACTORETL_STATE"] = database }, arguments);
+        new(
+            program,
+            Folder.Path,
+            new Dictionary<string, string> { ["POSTGRES_URL"] = database, ["ACTORETL_STATE"] = database },
+            arguments);
 
-    /// <summary>Runs until it has caught up, and returns one of its summary's times: by default, from the first record read to the last settled.</summary>
+    /// <summary>
+    /// Runs until it has caught up, and returns one of its summary's times: by default, from the first record read to the
+    /// last settled.
+    /// </summary>
     public async Task<double> DrainAsync(string database, string outcome, long expected, string time = "seconds")
     {
         using var run = Start(database, "run", File, "--drain", "--json");
         JsonObject summary = (await run.ExitsAsync(patience: TimeSpan.FromMinutes(15))).Items.Single();
-        Require((long)summary[outcome] == expected && (long)summary["read"] == expected, $"{expected} {outcome}, but {summary.ToJsonString()}");
+        Require(
+            (long)summary[outcome] == expected && (long)summary["read"] == expected,
+            $"{expected} {outcome}, but {summary.ToJsonString()}");
         return (double)summary[time];
     }
 

@@ -11,7 +11,10 @@ internal static class StallBench
         var (small, large) = (await PeakAsync(rig, 100_000), await PeakAsync(rig, 1_000_000));
         Rig.Report("Peak memory with a backlog of 100,000", $"{small >> 20} MB");
         Rig.Report("Peak memory with a backlog of 1,000,000", $"{large >> 20} MB");
-        rig.Judge("The one against the other (within 20%)", $"{(double)large / small:N2}x", Math.Abs(((double)large / small) - 1) <= 0.2);
+        rig.Judge(
+            "The one against the other (within 20%)",
+            $"{(double)large / small:N2}x",
+            Math.Abs(((double)large / small) - 1) <= 0.2);
     }
 
     private static async Task<long> PeakAsync(Rig rig, int backlog)

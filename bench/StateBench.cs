@@ -24,9 +24,12 @@ internal static class StateBench
         var recovery = await rig.DrainAsync(database, "duplicate", Probes, "recovery_seconds");
 
         var stored = PostgresServer.Scalar<long>(
-            database, "select sum(length(stored)) from (select message as stored from actoretl_state.journal union all select snapshot from actoretl_state.snapshot) s");
+            database,
+            "select sum(length(stored)) from (select message as stored from actoretl_state.journal " +
+            "union all select snapshot from actoretl_state.snapshot) s");
         var onDisk = PostgresServer.Scalar<long>(
-            database, "select pg_total_relation_size('actoretl_state.journal') + pg_total_relation_size('actoretl_state.snapshot')");
+            database,
+            "select pg_total_relation_size('actoretl_state.journal') + pg_total_relation_size('actoretl_state.snapshot')");
         var inMemory = await HeapBytesAsync(file, database);
         rig.Judge("In memory (at most 64 bytes a key)", $"{(double)inMemory / Keys:N1}", inMemory <= 64L * Keys);
         rig.Judge("In events and snapshots (at most 64 bytes a key)", $"{(double)stored / Keys:N1}", stored <= 64L * Keys);
@@ -45,7 +48,8 @@ internal static class StateBench
         var (step, slices) = (pipeline.Steps[0], new List<SliceState>());
         for (var slice = 0; slice < step.Slices; slice++)
         {
-            slices.Add(await new StepStore(state, pipeline.Name, step).ReadSliceAsync(step.Routes[0], slice, CancellationToken.None));
+            slices.Add(
+                await new StepStore(state, pipeline.Name, step).ReadSliceAsync(step.Routes[0], slice, CancellationToken.None));
         }
 
         Rig.Require(slices.Sum(slice => slice.Count) == Keys, $"{Keys} keys in the state");

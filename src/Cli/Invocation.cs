@@ -12,9 +12,17 @@ internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Outpu
 {
     public static readonly Argument<string> FileArgument = new("FILE") { Description = "The pipeline file" };
 
-    public static readonly System.CommandLine.Option<bool> JsonOption = new("--json") { Description = "Print results as JSON Lines", Recursive = true };
+    public static readonly System.CommandLine.Option<bool> JsonOption = new("--json")
+    {
+        Description = "Print results as JSON Lines",
+        Recursive = true,
+    };
 
-    public static readonly System.CommandLine.Option<bool> VerboseOption = new("--verbose") { Description = "Log in detail", Recursive = true };
+    public static readonly System.CommandLine.Option<bool> VerboseOption = new("--verbose")
+    {
+        Description = "Log in detail",
+        Recursive = true,
+    };
 
     public static readonly System.CommandLine.Option<string> StateOption = new("--state")
     {
@@ -49,7 +57,8 @@ internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Outpu
     public IReadOnlyList<Step> ChosenSteps(Pipeline pipeline) => Arguments.GetValue(StepOption) is not { } name
         ? pipeline.Steps
         : [pipeline.Steps.FirstOrDefault(step => step.Name == name)
-            ?? throw new UsageException($"{File} has no step `{name}`. {Spelling.Suggest(name, pipeline.Steps.Select(step => step.Name))}")];
+            ?? throw new UsageException(
+                $"{File} has no step `{name}`. {Spelling.Suggest(name, pipeline.Steps.Select(step => step.Name))}")];
 
     /// <summary>A command to suggest, on this file and this state.</summary>
     public string Hint(string command) =>

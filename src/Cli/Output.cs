@@ -60,7 +60,9 @@ internal sealed class Output(bool isJson) : IDisposable
     }
 
     public static string Shorten(string text, int width) =>
-        ConsoleLog.Printable(text[..Math.Min(text.Length, width + 1)]) is var shown && shown.Length > width ? shown[..(width - 1)] + "…" : shown;
+        ConsoleLog.Printable(text[..Math.Min(text.Length, width + 1)]) is var shown && shown.Length > width
+            ? shown[..(width - 1)] + "…"
+            : shown;
 
     public static string Count(long count, string noun) => $"{count:N0} {noun}{(count == 1 ? "" : "s")}";
 

@@ -7,7 +7,8 @@ internal static class Program
 {
     private static async Task<int> Main(string[] args)
     {
-        var root = new RootCommand("Moves data from streams and files into databases and indexes, without losing or doubling a record.")
+        var root = new RootCommand(
+            "Moves data from streams and files into databases and indexes, without losing or doubling a record.")
         {
             RunCommand.Create(), CheckCommand.Create(), PreviewCommand.Create(), VerifyCommand.Create(),
             DeadLettersCommand.Create(), InjectCommand.Create(), EntityCommand.Create(),
@@ -17,7 +18,8 @@ internal static class Program
         // A key or an event may start with @, which would otherwise name a file of arguments.
         var parsed = root.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
 
-        // The host handles signals itself, to finish the batches in flight. Mistakes of usage, help included, go to standard error.
+        // The host handles signals itself, to finish the batches in flight. Mistakes of usage, help included, go to standard
+        // error.
         var isMistake = parsed.Action is System.CommandLine.Invocation.ParseErrorAction;
         var code = await parsed.InvokeAsync(new InvocationConfiguration
         {

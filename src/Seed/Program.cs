@@ -16,13 +16,15 @@ internal static class Program
             if (args.Length > 0 || addresses.Listen.Port == 0 || !state.IsShared)
             {
                 throw new UsageException(
-                    "actoretl-seed takes no arguments. Set ACTORETL_LISTEN to its host:port, and ACTORETL_STATE to the cluster's postgresql:// URL.");
+                    "actoretl-seed takes no arguments. " +
+                    "Set ACTORETL_LISTEN to its host:port, and ACTORETL_STATE to the cluster's postgresql:// URL.");
             }
 
             await using var node = ClusterNode.Start(addresses, ["seed"], state, log);
             await node.JoinAsync(waits, host.Stopping.Gently);
             host.Log.Write($"This seed is {node.Address}.");
-            await node.System.WhenTerminated.WaitAsync(host.Stopping.Gently).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await node.System.WhenTerminated.WaitAsync(host.Stopping.Gently)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             return host.Stopping.Gently.IsCancellationRequested ? 0 : throw ClusterNode.Removed();
         });
     }

@@ -14,7 +14,8 @@ internal static class Program
         {
             if (args is not [var file] || file.StartsWith('-'))
             {
-                throw new UsageException("Usage: actoretl-worker FILE. It reads ACTORETL_STATE, ACTORETL_LISTEN and ACTORETL_SEEDS.");
+                throw new UsageException(
+                    "Usage: actoretl-worker FILE. It reads ACTORETL_STATE, ACTORETL_LISTEN and ACTORETL_SEEDS.");
             }
 
             return await PipelineHost.RunAsync(host, PipelineHost.Load(host, file), new RunOptions()) ? 0 : 1;

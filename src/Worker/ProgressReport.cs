@@ -5,7 +5,9 @@ using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Worker;
 
-/// <summary>Shows a run's rate, lag and counts until it is disposed: live on a terminal, and elsewhere as a line now and then.</summary>
+/// <summary>
+/// Shows a run's rate, lag and counts until it is disposed: live on a terminal, and elsewhere as a line now and then.
+/// </summary>
 internal sealed partial class ProgressReport : IAsyncDisposable
 {
     private static readonly TimeSpan LivePeriod = TimeSpan.FromMilliseconds(250), PlainPeriod = TimeSpan.FromSeconds(5);
@@ -44,12 +46,14 @@ internal sealed partial class ProgressReport : IAsyncDisposable
             var waits = _status.Waits.Select(wait => $"Waiting for {wait.Key}: {wait.Value}").ToList();
             if (ConsoleLog.IsTerminal)
             {
-                _log.ShowStatus([.. steps.SelectMany(step => (string[])[Pace(step.Name, step.Rate, step.Lag), $"  {Counts(step.Tally)}"]), .. waits]);
+                _log.ShowStatus([.. steps.SelectMany(step =>
+                    (string[])[Pace(step.Name, step.Rate, step.Lag), $"  {Counts(step.Tally)}"]), .. waits]);
                 continue;
             }
 
             // An idle stream says nothing; a wait is repeated every half minute.
-            var lines = steps.Where(step => step.Rate > 0).Select(step => $"{Pace(step.Name, step.Rate, step.Lag)}; {Counts(step.Tally)}");
+            var lines = steps.Where(step => step.Rate > 0)
+                .Select(step => $"{Pace(step.Name, step.Rate, step.Lag)}; {Counts(step.Tally)}");
             foreach (var line in lines.Concat(tick % 6 == 0 ? waits : []))
             {
                 LogLine(_log, line);
@@ -57,7 +61,8 @@ internal sealed partial class ProgressReport : IAsyncDisposable
         }
     }
 
-    private static string Pace(string step, double rate, long? lag) => $"{step}: {rate:N0} records/s{(lag is null ? "" : $", lag {lag:N0}")}";
+    private static string Pace(string step, double rate, long? lag) =>
+        $"{step}: {rate:N0} records/s{(lag is null ? "" : $", lag {lag:N0}")}";
 
     /// <summary>Over the last two seconds on a terminal, since batches settle in bursts; elsewhere since the last line.</summary>
     private double RateOf(StepStatus step)

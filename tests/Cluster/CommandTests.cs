@@ -13,9 +13,12 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         var first = await Do("run", "examples/quickstart.yaml");
         Assert.Contains("23 written, 4 duplicate, 3 stale, 2 filtered, 1 dead letter", first.Output);
         Assert.Contains("out/quickstart.db", first.Output);
-        var newest = System.IO.File.ReadLines(Folder["examples/data/leads.jsonl"]).Where(line => line.EndsWith('}')).Select(line => JsonNode.Parse(line))
+        var newest = System.IO.File.ReadLines(Folder["examples/data/leads.jsonl"])
+            .Where(line => line.EndsWith('}'))
+            .Select(line => JsonNode.Parse(line))
             .Where(each => (string)each["type"] == "lead").GroupBy(each => (string)each["id"])
-            .Select(versions => $"{versions.Key} {versions.MaxBy(each => DateTimeOffset.Parse((string)each["updated_at"]))["status"]}");
+            .Select(versions =>
+                $"{versions.Key} {versions.MaxBy(each => DateTimeOffset.Parse((string)each["updated_at"]))["status"]}");
         Assert.Equal(newest.Order(), Sqlite("out/quickstart.db", "select id || ' ' || status from leads order by id"));
 
         Sqlite("out/quickstart.db", "create trigger untouched before update on leads begin select raise(abort, 'changed'); end");
@@ -37,11 +40,17 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Assert.Empty(Query("select 1 from pg_tables where tablename = 'leads'"));
 
         var run = Start("run", file, "--json");
-        await Do("inject", file, """{"tipo_evento": "lead", "id": "7", "nome": "Ana", "interesse": ["a"], "created_at": "2025-08-28 15:01:00+00"}""");
-        await Do("inject", file, """{"tipo_evento": "chat_session", "id": "7", "total_messages": "3", "processado_em": 1756393260}""");
+        await Do(
+            "inject",
+            file,
+            """{"tipo_evento": "lead", "id": "7", "nome": "Ana", "interesse": ["a"], "created_at": "2025-08-28 15:01:00+00"}""");
+        await Do(
+            "inject", file, """{"tipo_evento": "chat_session", "id": "7", "total_messages": "3", "processado_em": 1756393260}""");
         await Do("inject", file, """{"tipo_evento": "compra", "id": "7", "valor": 12.5}""");
         await Until(() => Elastic.Documents("leads").Count + Elastic.Documents("eventos").Count == 2, "both indexes have theirs");
-        const string All = "select nome from leads union all select total_messages::text from chat_sessions union all select valor::text from eventos_raw";
+        const string All =
+            "select nome from leads union all select total_messages::text from chat_sessions " +
+            "union all select valor::text from eventos_raw";
         await Until(() => Query(All) is ["Ana", "3", "12.50"], "each table has its row");
 
         await Do("inject", file, "null", "--key", "7");
@@ -69,7 +78,9 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Sql("alter table leads drop constraint no_d");
         Assert.Equal("1 written", await Replay());
 
-        Sql("delete from leads where id = '1'; update leads set name = 'wrong', v = 6 where id = '2'; insert into leads values ('5', 7, 'e')");
+        Sql(
+            "delete from leads where id = '1'; update leads set name = 'wrong', v = 6 where id = '2'; " +
+            "insert into leads values ('5', 7, 'e')");
         using var http = new HttpClient();
         (await http.DeleteAsync($"{Elastic.Url}/leads/_doc/3")).EnsureSuccessStatusCode();
         var found = await Start("verify", File, "--json").ExitsAsync(1);
@@ -135,7 +146,9 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Assert.Contains("eventos[0]@1 would be a dead letter", preview.Log);
 
         Folder.Write("data.json", """[{"a": 1, "b": "\u001b[2J"}, {"a": 2}]""");
-        Assert.Equal("data.json:\na       b\nbigint  text\n------  ---------\n1       \\u001b[2J\n\n", (await Do("preview", "data.json", "--limit", "1")).Output);
+        Assert.Equal(
+            "data.json:\na       b\nbigint  text\n------  ---------\n1       \\u001b[2J\n\n",
+            (await Do("preview", "data.json", "--limit", "1")).Output);
         Assert.Equal(["data.json", File], Directory.GetFileSystemEntries(Folder.Path).Select(Path.GetFileName).Order());
         Assert.All(Kafka.Committed("actoretl.test.leads", Topic), offset => Assert.Null(offset));
     }
@@ -160,7 +173,9 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
     {
         Pipeline();
         Variables["POSTGRES_URL"] = new UriBuilder(Database) { Password = "hunter2-secret" }.ToString();
-        foreach (var failed in (ProductProcess[])[await Start("run", File, "--verbose").ExitsAsync(1), await Start("check", File, "--connect").ExitsAsync(1)])
+        ProductProcess[] failures =
+            [await Start("run", File, "--verbose").ExitsAsync(1), await Start("check", File, "--connect").ExitsAsync(1)];
+        foreach (var failed in failures)
         {
             Assert.Contains("password", failed.ToString());
             Assert.DoesNotContain("hunter2", failed.ToString());
@@ -205,7 +220,9 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Start("run", File);
         Put(1, 2, "new");
         await BothComeToHold("1=new");
-        await Until(() => Sqlite(".actoretl/state.db", "select count(*) from snapshot where length(snapshot) < 54") is ["1"], "the slice is empty");
+        await Until(
+            () => Sqlite(".actoretl/state.db", "select count(*) from snapshot where length(snapshot) < 54") is ["1"],
+            "the slice is empty");
 
         // The sinks' own guards are all that is left.
         Put(1, 1, "old");
@@ -251,6 +268,7 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         connection.Open();
         using var command = new SqliteCommand(sql, connection);
         using var reader = command.ExecuteReader();
-        return [.. reader.Cast<System.Data.IDataRecord>().Select(row => string.Join('|', Enumerable.Range(0, row.FieldCount).Select(i => row[i])))];
+        return [.. reader.Cast<System.Data.IDataRecord>()
+            .Select(row => string.Join('|', Enumerable.Range(0, row.FieldCount).Select(i => row[i])))];
     }
 }

@@ -7,7 +7,9 @@ namespace ActorEtl.Cluster;
 /// <summary>Seeded load on real processes, with PostgreSQL as their state. ACTORETL_TEST_SEED repeats the events.</summary>
 public abstract class FaultWorld : World
 {
-    private readonly int _seed = int.TryParse(Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED"), out var seed) ? seed : Random.Shared.Next();
+    private readonly int _seed = int.TryParse(Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED"), out var seed)
+        ? seed
+        : Random.Shared.Next();
     private readonly Random _random;
     private readonly List<StreamEvent> _sent = [];
     private readonly CancellationTokenSource _loading = new();
@@ -49,7 +51,8 @@ public abstract class FaultWorld : World
         {
             var events = Enumerable.Range(0, 100).Select(_ => NextEvent(round)).ToList();
             Kafka.ProduceMany(Topic, events.Count, i => (Bytes(events[i].Key), events[i].Content is null ? null : Bytes(
-                new JsonObject { ["id"] = events[i].Key, ["v"] = events[i].Version, ["name"] = events[i].Content }.ToJsonString())));
+                new JsonObject { ["id"] = events[i].Key, ["v"] = events[i].Version, ["name"] = events[i].Content }
+                    .ToJsonString())));
             _sent.AddRange(events);
         }
     });
@@ -75,5 +78,6 @@ public abstract class FaultWorld : World
 
     // Keys drift upwards, so that what a fault gets wrong is not mended by a later event. A key's events share a partition.
     private StreamEvent NextEvent(int round) => new(
-        $"k{(round * 10) + _random.Next(500)}", (round / 10) + _random.Next(4), _random.Next(15) == 0 ? null : $"c{_random.Next(3)}", 0, 0);
+        $"k{(round * 10) + _random.Next(500)}", (round / 10) + _random.Next(4),
+        _random.Next(15) == 0 ? null : $"c{_random.Next(3)}", 0, 0);
 }

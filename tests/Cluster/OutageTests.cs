@@ -41,10 +41,12 @@ public class OutageTests(SharedPostgres postgres, ITestOutputHelper output) : Fa
     }
 
     [Fact]
-    public Task Elasticsearch_goes_down_and_comes_back() => Survives("Waiting for elasticsearch", Elastic.StopAsync, Elastic.RestartAsync);
+    public Task Elasticsearch_goes_down_and_comes_back() =>
+        Survives("Waiting for elasticsearch", Elastic.StopAsync, Elastic.RestartAsync);
 
     [Fact]
-    public Task The_broker_goes_down_and_comes_back() => Survives("Waiting for kafka", () => Task.Run(Kafka.Down), () => Task.Run(Kafka.Up));
+    public Task The_broker_goes_down_and_comes_back() =>
+        Survives("Waiting for kafka", () => Task.Run(Kafka.Down), () => Task.Run(Kafka.Up));
 
     [Theory]
     [InlineData("SIGINT")]

@@ -28,8 +28,11 @@ public class ValueCases(SharedPostgres postgres) : World(postgres)
         Send("""{"id": "3", "at": "1969-07-20T20:17:40Z"}""");
         await Drain();
         string[] expected = ["2025-08-28T15:01:00.123456Z", "2023-12-31T19:00:00.000000Z", "1969-07-20T20:17:40.000000Z"];
-        Assert.Equal(expected, Query("""select to_char(at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"') from leads order by id"""));
-        Assert.Equal(expected, Elastic.Documents("leads").OrderBy(each => each.Key).Select(each => (string)JsonNode.Parse(each.Value)["at"]));
+        Assert.Equal(
+            expected, Query("""select to_char(at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"') from leads order by id"""));
+        Assert.Equal(
+            expected,
+            Elastic.Documents("leads").OrderBy(each => each.Key).Select(each => (string)JsonNode.Parse(each.Value)["at"]));
     }
 
     [Theory]
@@ -50,7 +53,8 @@ public class ValueCases(SharedPostgres postgres) : World(postgres)
         var files = Directory.GetFiles(Repo.Reference("data/json") ?? throw new SkipException(Repo.NoReference));
         Pipeline(columns: "id: text, v: int, name: text, more: json");
         Kafka.ProduceMany(Topic, files.Length, i =>
-            (null, [.. System.Text.Encoding.UTF8.GetBytes($$"""{"id": "{{i}}", "v": 1, "more": """), .. System.IO.File.ReadAllBytes(files[i]), (byte)'}']));
+            (null, [.. System.Text.Encoding.UTF8.GetBytes($$"""{"id": "{{i}}", "v": 1, "more": """),
+                .. System.IO.File.ReadAllBytes(files[i]), (byte)'}']));
         Assert.Equal($"{files.Length} written", await Drain());
         Assert.Equal((files.Length, files.Length), (Table().Count, Index().Count));
         await Do("verify", File);

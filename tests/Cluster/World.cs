@@ -51,7 +51,9 @@ public abstract class World(SharedPostgres postgres) : IClassFixture<SharedPostg
     }
 
     /// <summary>Writes a pipeline from the topic into the table and the index `leads`.</summary>
-    protected void Pipeline(string rules = "key: id; version: v", string columns = "id: text, v: int, name: text", bool toIndex = true, string kafka = "") =>
+    protected void Pipeline(
+        string rules = "key: id; version: v", string columns = "id: text, v: int, name: text",
+        bool toIndex = true, string kafka = "") =>
         Folder.Write(File, $$"""
             name: test
             steps:
@@ -70,7 +72,8 @@ public abstract class World(SharedPostgres postgres) : IClassFixture<SharedPostg
             """);
 
     protected void Put(object id, int? version, string name, int partition = 0, long? timestamp = null) => Kafka.Produce(
-        Topic, new JsonObject { ["id"] = id.ToString(), ["v"] = version, ["name"] = name }.ToJsonString(), id.ToString(), partition, timestamp);
+        Topic, new JsonObject { ["id"] = id.ToString(), ["v"] = version, ["name"] = name }.ToJsonString(),
+        id.ToString(), partition, timestamp);
 
     protected void Send(string json, int partition = 0) => Kafka.Produce(Topic, json, partition: partition);
 
@@ -93,9 +96,10 @@ public abstract class World(SharedPostgres postgres) : IClassFixture<SharedPostg
 
     protected async Task<List<JsonObject>> DeadLetters() => (await Do("dead-letters", "list", File, "--json")).Items;
 
-    protected static string Counts(ProductProcess run) => string.Join(", ", ((string[])["written", "duplicate", "stale", "filtered", "dead_letters"])
-        .Select(name => (Name: name, Count: run.Items.Sum(step => (long)step[name])))
-        .Where(each => each.Count > 0).Select(each => $"{each.Count} {each.Name}"));
+    protected static string Counts(ProductProcess run) =>
+        string.Join(", ", ((string[])["written", "duplicate", "stale", "filtered", "dead_letters"])
+            .Select(name => (Name: name, Count: run.Items.Sum(step => (long)step[name])))
+            .Where(each => each.Count > 0).Select(each => $"{each.Count} {each.Name}"));
 
     protected void Sql(string sql) => PostgresServer.Execute(Database, sql);
 
@@ -120,11 +124,14 @@ public abstract class World(SharedPostgres postgres) : IClassFixture<SharedPostg
 
     protected async Task Until(Func<bool> isSo, string what)
     {
-        for (var waited = Stopwatch.StartNew(); !isSo(); await Task.Delay(Math.Clamp((int)waited.ElapsedMilliseconds / 20, 10, 500)))
+        for (var waited = Stopwatch.StartNew(); !isSo();
+            await Task.Delay(Math.Clamp((int)waited.ElapsedMilliseconds / 20, 10, 500)))
         {
-            Assert.True(waited.Elapsed < TimeSpan.FromSeconds(90), $"It never came about that {what}.\n{string.Join('\n', _processes)}");
+            Assert.True(
+                waited.Elapsed < TimeSpan.FromSeconds(90), $"It never came about that {what}.\n{string.Join('\n', _processes)}");
         }
     }
 
-    protected Task UntilItSays(ProductProcess process, string text) => Until(() => process.Log.Contains(text), $"the log says `{text}`");
+    protected Task UntilItSays(ProductProcess process, string text) =>
+        Until(() => process.Log.Contains(text), $"the log says `{text}`");
 }

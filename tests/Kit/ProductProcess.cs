@@ -15,8 +15,15 @@ public sealed class ProductProcess : IDisposable
 
     public ProductProcess(string program, string folder, IReadOnlyDictionary<string, string> variables, params string[] arguments)
     {
-        var start = new ProcessStartInfo(program, arguments) { WorkingDirectory = folder, RedirectStandardOutput = true, RedirectStandardError = true };
-        foreach (var inherited in start.Environment.Keys.Where(name => name.StartsWith("ACTORETL_", StringComparison.Ordinal)).ToList())
+        var start = new ProcessStartInfo(program, arguments)
+        {
+            WorkingDirectory = folder,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
+        foreach (var inherited in start.Environment.Keys
+            .Where(name => name.StartsWith("ACTORETL_", StringComparison.Ordinal))
+            .ToList())
         {
             start.Environment.Remove(inherited);
         }
@@ -47,7 +54,8 @@ public sealed class ProductProcess : IDisposable
     public string Log => Read(_log);
 
     /// <summary>What it printed with --json.</summary>
-    public List<JsonObject> Items => [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => JsonNode.Parse(line).AsObject())];
+    public List<JsonObject> Items =>
+        [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => JsonNode.Parse(line).AsObject())];
 
     /// <summary>The program as the solution's build left it, in the configuration of the caller.</summary>
     public static string Built(string project, string program) =>
@@ -59,7 +67,8 @@ public sealed class ProductProcess : IDisposable
         await _process.WaitForExitAsync(timeout.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return HasExited && ExitCode == code
             ? this
-            : throw new InvalidOperationException($"Expected exit code {code}, but {(HasExited ? $"got {ExitCode}" : "it still runs")}.\n{this}");
+            : throw new InvalidOperationException(
+                $"Expected exit code {code}, but {(HasExited ? $"got {ExitCode}" : "it still runs")}.\n{this}");
     }
 
     public void Kill()

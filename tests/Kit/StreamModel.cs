@@ -36,7 +36,10 @@ public static class StreamModel
         Dictionary<int, long> clocks = [];
         foreach (var next in events)
         {
-            yield return next with { Timestamp = clocks[next.Partition] = Math.Max(clocks.GetValueOrDefault(next.Partition), next.Timestamp) };
+            yield return next with
+            {
+                Timestamp = clocks[next.Partition] = Math.Max(clocks.GetValueOrDefault(next.Partition), next.Timestamp),
+            };
         }
     }
 

@@ -53,7 +53,8 @@ internal static class TestRows
             case ValueKind.Time when text == "24:00:00": row.Int64(Moments.MicrosecondsPerDay); break;
             case ValueKind.Time: row.Int64(TimeOnly.Parse(text, invariant).Ticks / 10); break;
             case ValueKind.Timestamp or ValueKind.TimestampTz:
-                row.Int64(Moments.ToMicroseconds(DateTimeOffset.Parse(text, invariant, DateTimeStyles.AssumeUniversal).UtcDateTime));
+                row.Int64(
+                    Moments.ToMicroseconds(DateTimeOffset.Parse(text, invariant, DateTimeStyles.AssumeUniversal).UtcDateTime));
                 break;
             case ValueKind.Uuid: row.Uuid(Guid.Parse(text)); break;
             case ValueKind.Bytes: row.Raw(Convert.FromBase64String(text)); break;

@@ -8,7 +8,10 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class CheckCommand
 {
-    private static readonly Option<bool> Connect = new("--connect") { Description = "Also try every connection, and compare the targets' columns" };
+    private static readonly Option<bool> Connect = new("--connect")
+    {
+        Description = "Also try every connection, and compare the targets' columns",
+    };
 
     public static Command Create() =>
         Invocation.Define(new Command("check", "Validate a pipeline file") { Invocation.FileArgument, Connect }, RunAsync);
@@ -46,7 +49,14 @@ internal static class CheckCommand
         var name = route.Name == step.Name ? step.Name : $"{step.Name}/{route.Name}";
         var key = route.Key.Count > 0 ? $"by {string.Join(", ", route.Key)}" : "without a key";
         call.Output.Item(
-            new JsonObject { ["step"] = step.Name, ["route"] = route.Name, ["kind"] = kind, ["from"] = step.From.Kind.Name, ["to"] = sinks },
+            new JsonObject
+            {
+                ["step"] = step.Name,
+                ["route"] = route.Name,
+                ["kind"] = kind,
+                ["from"] = step.From.Kind.Name,
+                ["to"] = sinks,
+            },
             $"  {name}: a {kind} from {step.From.Kind.Name} to {sinks}, {key}");
     }
 

@@ -19,9 +19,14 @@ internal static class DeadLettersCommand
 
     public static Command Create() => new("dead-letters", "Records that could not be delivered")
     {
-        Invocation.Define(new Command("list", "See why records failed") { Invocation.FileArgument, Invocation.StepOption, Ids }, ListAsync),
-        Invocation.Define(new Command("replay", "Send them through again") { Invocation.FileArgument, Invocation.StepOption, Ids }, ReplayAsync),
-        Invocation.Define(new Command("discard", "Delete them for good") { Invocation.FileArgument, Invocation.StepOption, Ids, All }, DiscardAsync),
+        Invocation.Define(
+            new Command("list", "See why records failed") { Invocation.FileArgument, Invocation.StepOption, Ids }, ListAsync),
+        Invocation.Define(
+            new Command("replay", "Send them through again") { Invocation.FileArgument, Invocation.StepOption, Ids },
+            ReplayAsync),
+        Invocation.Define(
+            new Command("discard", "Delete them for good") { Invocation.FileArgument, Invocation.StepOption, Ids, All },
+            DiscardAsync),
     };
 
     private static async Task<int> ListAsync(Invocation call)
@@ -43,8 +48,12 @@ internal static class DeadLettersCommand
         await using var client = new RequestClient(pipeline, call.Host.ForCommand());
         foreach (var (step, _) in await FindAsync(call, pipeline))
         {
-            var tally = await client.SendAsync(new Request { Step = step.Name, Replay = new ReplayRequest { Ids = { IdsOf(call) } } }, call.Cancel);
-            call.Output.Item(RunCommand.ToJson(step.Name, tally), $"{step.Name}: replayed {Output.Count(tally.Read, "record")}", $"  {ProgressReport.Counts(tally)}");
+            var tally = await client.SendAsync(
+                new Request { Step = step.Name, Replay = new ReplayRequest { Ids = { IdsOf(call) } } }, call.Cancel);
+            call.Output.Item(
+                RunCommand.ToJson(step.Name, tally),
+                $"{step.Name}: replayed {Output.Count(tally.Read, "record")}",
+                $"  {ProgressReport.Counts(tally)}");
             if (tally.DeadLetters > 0)
             {
                 call.Output.Text($"  To see why they failed again: {call.Hint("dead-letters list")}");
@@ -64,7 +73,9 @@ internal static class DeadLettersCommand
         foreach (var (step, store) in await FindAsync(call, call.LoadPipeline()))
         {
             var count = await store.RemoveAsync(IdsOf(call), call.Cancel);
-            call.Output.Item(new JsonObject { ["step"] = step.Name, ["discarded"] = count }, $"{step.Name}: discarded {Output.Count(count, "dead letter")}");
+            call.Output.Item(
+                new JsonObject { ["step"] = step.Name, ["discarded"] = count },
+                $"{step.Name}: discarded {Output.Count(count, "dead letter")}");
         }
 
         return 0;
@@ -86,7 +97,8 @@ internal static class DeadLettersCommand
 
         if (found.Count == 0)
         {
-            call.Host.Log.Write($"`{pipeline.Name}` has no {(IdsOf(call).Length > 0 ? "such " : "")}dead letters in {call.Host.State.Label}.");
+            call.Host.Log.Write(
+                $"`{pipeline.Name}` has no {(IdsOf(call).Length > 0 ? "such " : "")}dead letters in {call.Host.State.Label}.");
         }
 
         return found;
@@ -96,7 +108,8 @@ internal static class DeadLettersCommand
 
     private static void Print(Output output, Step step, DeadLetter letter)
     {
-        var (key, payload) = (Encoding.UTF8.GetString(letter.Key), letter.Value is null ? null : Encoding.UTF8.GetString(letter.Value));
+        var key = Encoding.UTF8.GetString(letter.Key);
+        var payload = letter.Value is null ? null : Encoding.UTF8.GetString(letter.Value);
         var failedAt = letter.FailedAt.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
         output.Item(
             new JsonObject
@@ -109,9 +122,12 @@ internal static class DeadLettersCommand
                 ["reason"] = letter.Reason,
                 ["key"] = key.Length > 0 ? key : null,
                 ["payload"] = payload,
-                ["payload_base64"] = letter.Value is null || Utf8.IsValid(letter.Value) ? null : Convert.ToBase64String(letter.Value),
+                ["payload_base64"] = letter.Value is null || Utf8.IsValid(letter.Value)
+                    ? null
+                    : Convert.ToBase64String(letter.Value),
             },
-            $"#{letter.Id}  {letter.Origin}  {(letter.Route is null ? $"step {step.Name}" : $"route {letter.Route}")}  {failedAt}",
+            $"#{letter.Id}  {letter.Origin}  " +
+            $"{(letter.Route is null ? $"step {step.Name}" : $"route {letter.Route}")}  {failedAt}",
             $"  {letter.Reason}",
             $"  {Output.Shorten(payload ?? $"a tombstone for {key}", 300)}");
     }

@@ -15,13 +15,24 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class EntityCommand
 {
-    private static readonly Argument<string> RouteName = new("ROUTE") { Description = "A route, a step without routes, or STEP/ROUTE" };
-    private static readonly Argument<string> Key = new("KEY") { Description = "The key's text, or a JSON object for a key of several columns" };
+    private static readonly Argument<string> RouteName = new("ROUTE")
+    {
+        Description = "A route, a step without routes, or STEP/ROUTE",
+    };
+    private static readonly Argument<string> Key = new("KEY")
+    {
+        Description = "The key's text, or a JSON object for a key of several columns",
+    };
 
     public static Command Create() => new("entity", "Look into the entities' state")
     {
         Invocation.Define(
-            new Command("show", "Show what the cluster remembers of one key, and which slice holds it") { Invocation.FileArgument, RouteName, Key },
+            new Command("show", "Show what the cluster remembers of one key, and which slice holds it")
+            {
+                Invocation.FileArgument,
+                RouteName,
+                Key,
+            },
             ShowAsync),
     };
 
@@ -43,21 +54,26 @@ internal static class EntityCommand
         var state = hasState ? await context.Store.ReadSliceAsync(route, slice, call.Cancel) : new SliceState();
         var facts = new JsonObject { ["step"] = step.Name, ["route"] = route.Name, ["key"] = key, ["slice"] = slice };
         Describe(facts, route, state.Recall(KeyHash.Of(hash)), state.SeenAt(KeyHash.Of(hash)));
-        call.Output.Item(facts, facts.Where(fact => fact.Value is not null).Select(fact => $"{fact.Key.Replace('_', ' '),-12} {fact.Value}"));
+        call.Output.Item(
+            facts, facts.Where(fact => fact.Value is not null).Select(fact => $"{fact.Key.Replace('_', ' '),-12} {fact.Value}"));
         return 0;
     }
 
     private static (Step Step, int Route) FindRoute(Invocation call, Pipeline pipeline)
     {
         var name = call.Arguments.GetRequiredValue(RouteName);
-        var all = pipeline.Steps.SelectMany(step => step.Routes.Select((route, index) => (Step: step, Route: route, Index: index))).ToList();
+        var all = pipeline.Steps
+            .SelectMany(step => step.Routes.Select((route, index) => (Step: step, Route: route, Index: index)))
+            .ToList();
         return all.FindAll(each => name == each.Route.Name || name == $"{each.Step.Name}/{each.Route.Name}") switch
         {
-            [] => throw new UsageException($"{call.File} has no route `{name}`. {Spelling.Suggest(name, all.Select(each => each.Route.Name))}"),
+            [] => throw new UsageException(
+                $"{call.File} has no route `{name}`. {Spelling.Suggest(name, all.Select(each => each.Route.Name))}"),
             [{ Step.IsStream: false } or { Route.Key: [] }] =>
                 throw new UsageException($"`{name}` remembers no keys: only a stream with a `key` does."),
             [var only] => (only.Step, only.Index),
-            var several => throw new UsageException($"Several steps have a route `{name}`. Name one, such as {several[0].Step.Name}/{name}."),
+            var several => throw new UsageException(
+                $"Several steps have a route `{name}`. Name one, such as {several[0].Step.Name}/{name}."),
         };
     }
 
@@ -65,7 +81,9 @@ internal static class EntityCommand
     {
         var (mark, at) = (memory.Newest ?? memory.Grave?.Floor, memory.Newest?.At ?? memory.Grave?.At);
         facts["state"] = memory.Newest is not null ? "live" : memory.IsKnown ? "deleted" : "unknown";
-        facts["version"] = mark is { } known && route.Version.Count > 0 ? VersionScale.TextOf(new RecordVersion(known.Version, known.IsMoment), route.Version) : null;
+        facts["version"] = mark is { } known && route.Version.Count > 0
+            ? VersionScale.TextOf(new RecordVersion(known.Version, known.IsMoment), route.Version)
+            : null;
         facts["content_hash"] = mark?.Content.ToString("x16", CultureInfo.InvariantCulture);
         facts["partition"] = at?.Partition;
         facts["offset"] = at?.Offset;

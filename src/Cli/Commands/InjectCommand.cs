@@ -12,21 +12,37 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class InjectCommand
 {
-    private static readonly Argument<string> Event = new("JSON") { Description = "The event; or null, with --key, for a tombstone" };
-    private static readonly Option<string> Key = new("--key") { Description = "The Kafka record's key [default: the event's key]" };
+    private static readonly Argument<string> Event = new("JSON")
+    {
+        Description = "The event; or null, with --key, for a tombstone",
+    };
+    private static readonly Option<string> Key = new("--key")
+    {
+        Description = "The Kafka record's key [default: the event's key]",
+    };
 
     public static Command Create() => Invocation.Define(
-        new Command("inject", "Send one event to the pipeline's topic") { Invocation.FileArgument, Event, Key, Invocation.StepOption }, RunAsync);
+        new Command("inject", "Send one event to the pipeline's topic")
+        {
+            Invocation.FileArgument,
+            Event,
+            Key,
+            Invocation.StepOption,
+        },
+        RunAsync);
 
     private static async Task<int> RunAsync(Invocation call)
     {
         var pipeline = call.LoadPipeline();
-        var topics = call.ChosenSteps(pipeline).Where(step => Wiring.CreateSource(pipeline, step, call.Host.Log) is IInjectable).ToList();
+        var topics = call.ChosenSteps(pipeline)
+            .Where(step => Wiring.CreateSource(pipeline, step, call.Host.Log) is IInjectable)
+            .ToList();
         if (topics is not [var step])
         {
             throw new UsageException(topics.Count == 0
                 ? $"{call.File} reads no Kafka topic there, so there is nowhere to send an event."
-                : $"{call.File} reads several topics. Choose one with --step: {string.Join(", ", topics.Select(topic => topic.Name))}.");
+                : $"{call.File} reads several topics. Choose one with --step: " +
+                    $"{string.Join(", ", topics.Select(topic => topic.Name))}.");
         }
 
         var (json, key) = (call.Arguments.GetRequiredValue(Event), call.Arguments.GetValue(Key));
@@ -49,14 +65,18 @@ internal static class InjectCommand
         catch (JsonException mistake)
         {
             throw new UsageException(
-                $"The event is not JSON, at character {mistake.BytePositionInLine + 1}. In a shell, put it in single quotes: '{{\"id\": \"1\"}}'.");
+                $"The event is not JSON, at character {mistake.BytePositionInLine + 1}. " +
+                $"In a shell, put it in single quotes: '{{\"id\": \"1\"}}'.");
         }
 
         using var row = new ByteBuffer();
         var decoded = new RecordDecoder(step.Routes).Decode(value, row);
         if (decoded is { Fault: not null } or { Route: < 0 })
         {
-            call.Host.Log.Write(decoded.Fault is null ? "No route takes this event: it will be filtered." : $"This event will be a dead letter: {decoded.Fault}");
+            call.Host.Log.Write(
+                decoded.Fault is null
+                    ? "No route takes this event: it will be filtered."
+                    : $"This event will be a dead letter: {decoded.Fault}");
             return null;
         }
 

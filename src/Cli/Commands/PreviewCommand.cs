@@ -15,10 +15,19 @@ internal static class PreviewCommand
     // A table is aligned a page at a time, so that --limit 0 holds no more than this.
     private const int RowsPerTable = 1000;
 
-    private static readonly Option<long> Limit = new("--limit") { Description = "How many records to show; 0 shows all", DefaultValueFactory = _ => 20 };
+    private static readonly Option<long> Limit = new("--limit")
+    {
+        Description = "How many records to show; 0 shows all",
+        DefaultValueFactory = _ => 20,
+    };
 
     public static Command Create() => Invocation.Define(
-        new Command("preview", "Show the typed rows of a pipeline or a data file, and write nothing") { Invocation.FileArgument, Invocation.StepOption, Limit },
+        new Command("preview", "Show the typed rows of a pipeline or a data file, and write nothing")
+        {
+            Invocation.FileArgument,
+            Invocation.StepOption,
+            Limit,
+        },
         RunAsync);
 
     private static async Task<int> RunAsync(Invocation call)
@@ -29,9 +38,12 @@ internal static class PreviewCommand
             0 => long.MaxValue,
             var some => some,
         };
-        var pipeline = Path.GetExtension(call.File).ToLowerInvariant() is ".yaml" or ".yml" ? call.LoadPipeline() : Around(call.File);
+        var pipeline = Path.GetExtension(call.File).ToLowerInvariant() is ".yaml" or ".yml"
+            ? call.LoadPipeline()
+            : Around(call.File);
         var context = await StepContext.CreateAsync(pipeline, call.ChosenSteps(pipeline)[0], call.Host.ForCommand(), call.Cancel);
-        var (typist, tables) = (new Typist(context.Step.Routes), context.Step.Routes.Select(route => new Table(call, route)).ToList());
+        var typist = new Typist(context.Step.Routes);
+        var tables = context.Step.Routes.Select(route => new Table(call, route)).ToList();
         await foreach (var records in context.Source.ScanAsync(call.Cancel))
         {
             using var owned = records;
@@ -78,7 +90,8 @@ internal static class PreviewCommand
     private static Pipeline Around(string file)
     {
         var (place, kind) = (new Keys.Place(file, 1), ConnectorCatalog.All.Sources.Single(kind => kind.Name == "files"));
-        var settings = Keys.Settings.Read(new Keys.MapNode(place, [new(place, "path", new Keys.ScalarNode(place, file))]), kind.Name, kind.Options);
+        var settings = Keys.Settings.Read(
+            new Keys.MapNode(place, [new(place, "path", new Keys.ScalarNode(place, file))]), kind.Name, kind.Options);
         var route = new Route(Path.GetFileName(file), place, null, []);
         return new Pipeline("preview", [new Step("preview", place, new SourceConfig(kind, settings), [route], IsStream: false)]);
     }
@@ -95,7 +108,8 @@ internal static class PreviewCommand
             call.Output.Json(writer => RowText.WriteRow(writer, row.Span, route.Schema));
             if (!call.Output.IsJson)
             {
-                _rows.Add([.. route.Schema.Select((column, i) => RowReader.At(row.Span, i) is { IsNull: false } value ? RowText.Of(value, column.Type) : "null")]);
+                _rows.Add([.. route.Schema.Select((column, i) =>
+                    RowReader.At(row.Span, i) is { IsNull: false } value ? RowText.Of(value, column.Type) : "null")]);
             }
 
             if (_rows.Count == RowsPerTable)
@@ -109,7 +123,9 @@ internal static class PreviewCommand
             if (_rows.Count > 0)
             {
                 call.Output.Text($"{route.Name}:");
-                call.Output.Table([[.. route.Schema.Select(column => column.Name)], [.. route.Schema.Select(column => column.Type.ToString())]], _rows);
+                call.Output.Table(
+                    [[.. route.Schema.Select(column => column.Name)], [.. route.Schema.Select(column => column.Type.ToString())]],
+                    _rows);
                 call.Output.Text("");
                 _rows.Clear();
             }

@@ -9,12 +9,22 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class RunCommand
 {
-    private static readonly Option<bool> Drain = new("--drain") { Description = "End a stream once it has caught up with where the topic ended at the start" };
-    private static readonly Option<bool> FromStart = new("--from-start") { Description = "Forget the state, and read the topic again from its oldest record" };
-    private static readonly Option<string> Date = new("--date") { Description = "The run's logical {date}, as 2025-08-31 [default: today in UTC]" };
+    private static readonly Option<bool> Drain = new("--drain")
+    {
+        Description = "End a stream once it has caught up with where the topic ended at the start",
+    };
+    private static readonly Option<bool> FromStart = new("--from-start")
+    {
+        Description = "Forget the state, and read the topic again from its oldest record",
+    };
+    private static readonly Option<string> Date = new("--date")
+    {
+        Description = "The run's logical {date}, as 2025-08-31 [default: today in UTC]",
+    };
 
     public static Command Create() =>
-        Invocation.Define(new Command("run", "Run a pipeline here") { Invocation.FileArgument, Drain, FromStart, Date }, RunAsync);
+        Invocation.Define(
+            new Command("run", "Run a pipeline here") { Invocation.FileArgument, Drain, FromStart, Date }, RunAsync);
 
     public static JsonObject ToJson(string step, Tally tally) => new()
     {
@@ -54,7 +64,8 @@ internal static class RunCommand
     {
         var (tally, seconds) = (step.Tally, step.Busy.TotalSeconds);
         var json = ToJson(step.Name, tally);
-        (json["nul_removed"], json["fraction_cut"], json["seconds"]) = (tally.NulRemoved, tally.FractionCut, Math.Round(seconds, 3));
+        (json["nul_removed"], json["fraction_cut"], json["seconds"]) =
+            (tally.NulRemoved, tally.FractionCut, Math.Round(seconds, 3));
         json["recovery_seconds"] = Math.Round(step.Recovery.TotalSeconds, 3);
         List<string> lines =
         [

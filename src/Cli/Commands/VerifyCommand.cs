@@ -13,7 +13,10 @@ internal static class VerifyCommand
 {
     private const int ShownAsText = 20, RepairBytes = 1 << 20;
 
-    private static readonly Option<bool> Repair = new("--repair") { Description = "Write the right rows where they differ, then compare again" };
+    private static readonly Option<bool> Repair = new("--repair")
+    {
+        Description = "Write the right rows where they differ, then compare again",
+    };
 
     public static Command Create() => Invocation.Define(
         new Command("verify", "Compare the sinks with each other and with what was delivered; exit 1 on a difference")
@@ -35,7 +38,9 @@ internal static class VerifyCommand
             var context = await StepContext.CreateAsync(pipeline, step, surroundings, call.Cancel);
             if (step.IsStream && !hasState)
             {
-                call.Host.Log.Write($"Nothing has run on {surroundings.State.Label}, so the sinks of `{step.Name}` are compared only with each other.");
+                call.Host.Log.Write(
+                    $"Nothing has run on {surroundings.State.Label}, " +
+                    $"so the sinks of `{step.Name}` are compared only with each other.");
             }
 
             foreach (var (index, route) in context.Step.Routes.Index())
@@ -49,13 +54,15 @@ internal static class VerifyCommand
         {
             call.Output.Text(repairs is null
                 ? $"To put them right: {call.Hint("verify")} --repair"
-                : $"What still differs waits as a dead letter, has no key, or has no right copy left. See: {call.Hint("dead-letters list")}");
+                : "What still differs waits as a dead letter, has no key, or has no right copy left. " +
+                    $"See: {call.Hint("dead-letters list")}");
         }
 
         return remaining > 0 ? 1 : 0;
     }
 
-    private static async Task<long> VerifyAsync(Invocation call, Step step, Route route, RouteVerifier verifier, RequestClient? repairs)
+    private static async Task<long> VerifyAsync(
+        Invocation call, Step step, Route route, RouteVerifier verifier, RequestClient? repairs)
     {
         var (differences, repaired) = await CompareAsync(call, step, route, verifier, repairs);
         if (repaired > 0)
@@ -65,8 +72,10 @@ internal static class VerifyCommand
 
         Action<string> print = call.Output.IsJson ? call.Host.Log.Write : call.Output.Text;
         print(
-            $"{route.Name}: compared {Output.Count(verifier.Compared, route.Key.Count > 0 ? "key" : "row")} in {Output.Count(route.To.Count, "sink")}: " +
-            (repaired > 0 ? $"repaired {repaired:N0}, " : "") + (differences == 0 ? "no difference" : Output.Count(differences, "difference")));
+            $"{route.Name}: compared {Output.Count(verifier.Compared, route.Key.Count > 0 ? "key" : "row")} " +
+            $"in {Output.Count(route.To.Count, "sink")}: " +
+            (repaired > 0 ? $"repaired {repaired:N0}, " : "") +
+            (differences == 0 ? "no difference" : Output.Count(differences, "difference")));
         return differences;
     }
 
@@ -80,8 +89,16 @@ internal static class VerifyCommand
             foreach (var (key, sink, problem) in differences)
             {
                 call.Output.Item(
-                    new JsonObject { ["step"] = step.Name, ["route"] = route.Name, ["key"] = key, ["sink"] = sink, ["problem"] = problem },
-                    ++found <= ShownAsText ? [$"  {Output.Shorten(key, 80)} in {sink}: {problem}"] : found == ShownAsText + 1 ? ["  and more: --json lists them all"] : []);
+                    new JsonObject
+                    {
+                        ["step"] = step.Name,
+                        ["route"] = route.Name,
+                        ["key"] = key,
+                        ["sink"] = sink,
+                        ["problem"] = problem,
+                    },
+                    ++found <= ShownAsText ? [$"  {Output.Shorten(key, 80)} in {sink}: {problem}"]
+                        : found == ShownAsText + 1 ? ["  and more: --json lists them all"] : []);
             }
 
             if (repairs is not null && repair is { } change)
@@ -95,7 +112,12 @@ internal static class VerifyCommand
 
         async Task<long> SendAsync(RequestClient client)
         {
-            var repair = new RepairRequest { Route = route.Name, Columns = route.Schema.ToString(), Changes = ByteString.CopyFrom(changes.Span) };
+            var repair = new RepairRequest
+            {
+                Route = route.Name,
+                Columns = route.Schema.ToString(),
+                Changes = ByteString.CopyFrom(changes.Span),
+            };
             changes.Truncate(0);
             return (await client.SendAsync(new Request { Step = step.Name, Repair = repair }, call.Cancel)).Written;
         }

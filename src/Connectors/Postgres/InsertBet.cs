@@ -4,7 +4,8 @@ namespace ActorEtl.Connectors.Postgres;
 
 /// <summary>
 /// Whether to bet that keys which the state has never seen are new to the table too. A plain insert spares the server a search
-/// of the index for each row. A lost bet costs a rollback and a line in the server's log, so after one the sink merges for a while.
+/// of the index for each row. A lost bet costs a rollback and a line in the server's log, so after one the sink merges for a
+/// while.
 /// </summary>
 internal sealed class InsertBet
 {

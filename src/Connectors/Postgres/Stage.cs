@@ -75,7 +75,8 @@ internal static class Stage
     }
 
     private static async Task CopyAsync(
-        Session session, int columns, IReadOnlyList<SinkRow> rows, int start, int count, CancellationToken cancel, bool inserts = false)
+        Session session, int columns, IReadOnlyList<SinkRow> rows, int start,
+        int count, CancellationToken cancel, bool inserts = false)
     {
         using var buffer = new ByteBuffer(2 * SendBytes);
         var copy = await session.Connection.BeginRawBinaryCopyAsync($"COPY {Table} FROM STDIN (FORMAT binary)", cancel);

@@ -46,7 +46,9 @@ internal sealed class ClusterNode : IAsyncDisposable
     {
         if (addresses.JoinsOthers && !state.IsShared)
         {
-            throw new UsageException("More than one node needs PostgreSQL for the state. Set ACTORETL_STATE to a postgresql:// URL, the same on every node.");
+            throw new UsageException(
+                "More than one node needs PostgreSQL for the state. " +
+                "Set ACTORETL_STATE to a postgresql:// URL, the same on every node.");
         }
 
         // Drivers block pool threads, and the pool adds only about one a second.
@@ -54,12 +56,14 @@ internal sealed class ClusterNode : IAsyncDisposable
         var config = NodeConfig.For(addresses, roles, state, log.IsEnabled(LogLevel.Debug));
         try
         {
-            var system = ActorSystem.Create(SystemName, BootstrapSetup.Create().WithConfig(config).And(new NodeSetup(state, log)));
+            var system = ActorSystem.Create(
+                SystemName, BootstrapSetup.Create().WithConfig(config).And(new NodeSetup(state, log)));
             return new ClusterNode(system, addresses, roles[0]);
         }
         catch (Exception failure) when (failure.GetBaseException() is SocketException cause)
         {
-            throw new RunException($"Cannot listen on {addresses.Listen}: {cause.Message}. Choose another ACTORETL_LISTEN.", failure);
+            throw new RunException(
+                $"Cannot listen on {addresses.Listen}: {cause.Message}. Choose another ACTORETL_LISTEN.", failure);
         }
     }
 
@@ -94,7 +98,9 @@ internal sealed class ClusterNode : IAsyncDisposable
     /// <summary>Hands this node's slices to the others and leaves. Alone, there is nothing to hand over.</summary>
     public async ValueTask DisposeAsync()
     {
-        var leaving = Members.Count() > 1 ? CoordinatedShutdown.Get(System).Run(CoordinatedShutdown.ClrExitReason.Instance) : System.Terminate();
+        var leaving = Members.Count() > 1
+            ? CoordinatedShutdown.Get(System).Run(CoordinatedShutdown.ClrExitReason.Instance)
+            : System.Terminate();
         await leaving.WaitAsync(TimeSpan.FromSeconds(20)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Pauses.Dispose();
     }

@@ -40,15 +40,19 @@ internal sealed record NodeAddresses(HostAndPort Listen, IReadOnlyList<HostAndPo
 
     public static NodeAddresses From(Func<string, string?> variables)
     {
-        var listen = variables("ACTORETL_LISTEN") is { Length: > 0 } text ? HostAndPort.Parse(text, "ACTORETL_LISTEN") : Alone.Listen;
+        var listen = variables("ACTORETL_LISTEN") is { Length: > 0 } text
+            ? HostAndPort.Parse(text, "ACTORETL_LISTEN")
+            : Alone.Listen;
         if (!listen.IsLoopback && variables("ACTORETL_INSECURE_CLUSTER") != "true")
         {
             throw new UsageException(
-                $"ACTORETL_LISTEN is {listen}, which is not loopback, and traffic between nodes is neither authenticated nor encrypted. " +
+                $"ACTORETL_LISTEN is {listen}, which is not loopback, " +
+                "and traffic between nodes is neither authenticated nor encrypted. " +
                 "On a network that only the nodes can reach, set ACTORETL_INSECURE_CLUSTER=true.");
         }
 
-        var seeds = (variables("ACTORETL_SEEDS") ?? "").Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+        var seeds = (variables("ACTORETL_SEEDS") ?? "")
+            .Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
         return new NodeAddresses(listen, [.. seeds.Select(seed => HostAndPort.Parse(seed, "ACTORETL_SEEDS"))]);
     }
 }

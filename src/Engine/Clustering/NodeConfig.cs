@@ -12,11 +12,12 @@ namespace ActorEtl.Engine.Clustering;
 /// <summary>Akka's settings, the same for a local run, a worker and a seed.</summary>
 internal static class NodeConfig
 {
-    public static Config For(NodeAddresses addresses, IEnumerable<string> roles, StateDatabase state, bool verbose) => ConfigurationFactory
-        .ParseString(Actors(verbose) + Cluster(addresses, roles, state) + Persistence(state))
-        .WithFallback(SqlPersistence.DefaultConfiguration)
-        .WithFallback(ClusterSharding.DefaultConfig())
-        .WithFallback(ClusterSingleton.DefaultConfig());
+    public static Config For(NodeAddresses addresses, IEnumerable<string> roles, StateDatabase state, bool verbose) =>
+        ConfigurationFactory
+            .ParseString(Actors(verbose) + Cluster(addresses, roles, state) + Persistence(state))
+            .WithFallback(SqlPersistence.DefaultConfiguration)
+            .WithFallback(ClusterSharding.DefaultConfig())
+            .WithFallback(ClusterSingleton.DefaultConfig());
 
     private static string Actors(bool verbose) => $$"""
         akka {
@@ -132,5 +133,6 @@ internal static class NodeConfig
 
     private static string NameOf(Type type) => Quote($"{type.FullName}, {type.Assembly.GetName().Name}");
 
-    private static string Quote(string text) => $"\"{JsonEncodedText.Encode(text, JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
+    private static string Quote(string text) =>
+        $"\"{JsonEncodedText.Encode(text, JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
 }

@@ -25,7 +25,8 @@ internal sealed class StateLease(LeaseSettings settings, ExtendedActorSystem sys
         var connection = await ((PostgresState)NodeSetup.Of(system).State).ConnectAloneAsync("actoretl lease", timeout.Token);
         try
         {
-            await using var command = new NpgsqlCommand($"select pg_try_advisory_lock({PostgresState.KeyOf(NameOfLease())})", connection);
+            await using var command = new NpgsqlCommand(
+                $"select pg_try_advisory_lock({PostgresState.KeyOf(NameOfLease())})", connection);
             _held = await command.ExecuteScalarAsync(timeout.Token) is true ? connection : null;
             return CheckLease();
         }

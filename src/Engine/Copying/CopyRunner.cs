@@ -31,7 +31,11 @@ internal sealed class CopyRunner : IStepRunner
         var run = new UInt128((ulong)Random.Shared.NextInt64(), (ulong)Random.Shared.NextInt64());
         var unfinished = _sinks.ToList();
         await Outages.WaitOutAsync(
-            $"the sinks of step {_context.Step.Name}", _context.Waits, () => LoadAsync(unfinished, run, status, stopping.Gently), stopping.Gently, mayBeSlow: true);
+            $"the sinks of step {_context.Step.Name}",
+            _context.Waits,
+            () => LoadAsync(unfinished, run, status, stopping.Gently),
+            stopping.Gently,
+            mayBeSlow: true);
     }
 
     public async Task<BatchAccount> ReplayAsync(RecordBatch records, CancellationToken cancel)
@@ -106,7 +110,9 @@ internal sealed class CopyRunner : IStepRunner
             using var batch = typist.Type(records);
             var changes = LastOfEachKey(batch);
             var rows = changes.ConvertAll(change =>
-                new SinkRow(batch.RowOf(change), Id: change.Kind == ChangeKind.Append ? new RecordId(run, read + change.Record) : default));
+                new SinkRow(
+                    batch.RowOf(change),
+                    Id: change.Kind == ChangeKind.Append ? new RecordId(run, read + change.Record) : default));
             foreach (var (sink, load) in loads)
             {
                 if (await SendAsync(sink, rows, some => load.WriteAsync(some, cancel), cancel) is [var fault, ..])
@@ -130,7 +136,8 @@ internal sealed class CopyRunner : IStepRunner
         }
         catch (OutageException outage) when (_route.To[_sinks.IndexOf(sink)].Mode == WriteMode.Append)
         {
-            throw new RunException($"{outage.Message} It is not known whether the rows were appended: look before you run again.", outage);
+            throw new RunException(
+                $"{outage.Message} It is not known whether the rows were appended: look before you run again.", outage);
         }
     }
 
@@ -140,7 +147,11 @@ internal sealed class CopyRunner : IStepRunner
         foreach (var sink in rows.Count == 0 ? [] : _sinks)
         {
             var faults = await SendAsync(
-                sink, rows, some => Outages.WaitOutAsync(sink.Label, _context.Waits, () => sink.WriteAsync(new WriteBatch(some, []), cancel), cancel), cancel);
+                sink,
+                rows,
+                some => Outages.WaitOutAsync(
+                    sink.Label, _context.Waits, () => sink.WriteAsync(new WriteBatch(some, []), cancel), cancel),
+                cancel);
             refused.AddRange(faults.Select(fault => (sink, fault)));
         }
 

@@ -130,7 +130,9 @@ internal sealed class BatchPlan : IDisposable
         }
     }
 
-    /// <summary>Hands over the memory of every key that the batch changed or wrote, or that must be noted as still in use.</summary>
+    /// <summary>
+    /// Hands over the memory of every key that the batch changed or wrote, or that must be noted as still in use.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     public void Remember(IKeyNotes notes)
     {
@@ -203,7 +205,8 @@ internal sealed class BatchPlan : IDisposable
                 // A put that stands in for a delete before it must also displace whatever version the sink holds. So must a
                 // repair, unless the state doubts its own row: then a sink may rightly hold a newer one.
                 var displaces = orders[sink].Action != RowAction.Put
-                    || (_changes[change].Kind == ChangeKind.RepairPut && _slots[_slotOf[change]].Before is { IsConfirmed: true } or { IsKnown: false });
+                    || (_changes[change].Kind == ChangeKind.RepairPut
+                        && _slots[_slotOf[change]].Before is { IsConfirmed: true } or { IsKnown: false });
                 orders[sink] = new Order(IsSet: true, displaces ? RowAction.Overwrite : RowAction.Put, change);
             }
         }

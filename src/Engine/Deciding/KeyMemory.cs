@@ -4,7 +4,9 @@ namespace ActorEtl.Engine.Deciding;
 /// <param name="Version">0 on a route without versions, so that the position alone decides.</param>
 /// <param name="Content">A hash of the declared columns.</param>
 /// <param name="At">The latest position at which this version came with this content.</param>
-/// <param name="Since">The timestamp of the earliest. A repeat must not carry an event past a tombstone that arrives late.</param>
+/// <param name="Since">
+/// The timestamp of the earliest. A repeat must not carry an event past a tombstone that arrives late.
+/// </param>
 internal readonly record struct Mark(long Version, bool IsMoment, ulong Content, Position At, long Since)
 {
     public bool Outranks(in Mark other) => Version != other.Version ? Version > other.Version : At.IsAfter(other.At);
@@ -21,7 +23,9 @@ internal readonly record struct Laggard(int Sink, Mark? Holds);
 
 /// <summary>All that an entity knows of one key. The default is a key that it has never seen.</summary>
 /// <param name="Newest">Null when the key is deleted.</param>
-/// <param name="IsConfirmed">Every sink is known to hold exactly <paramref name="Newest"/>, or nothing where that is null.</param>
+/// <param name="IsConfirmed">
+/// Every sink is known to hold exactly <paramref name="Newest"/>, or nothing where that is null.
+/// </param>
 internal record struct KeyMemory(Mark? Newest, bool IsConfirmed, Grave? Grave = null, IReadOnlyList<Laggard>? Laggards = null)
 {
     public readonly bool IsKnown => Newest is not null || Grave is not null;

@@ -19,7 +19,8 @@ internal sealed class ConsoleLog(Secrets secrets) : ILogger
 
     /// <summary>Text with each control character, apart from those allowed, spelled out.</summary>
     public static string Printable(string text, string allowed = "") => text.Any(char.IsControl)
-        ? string.Concat(text.Select(c => !char.IsControl(c) || allowed.Contains(c) ? c.ToString() : c == '\n' ? @"\n" : $@"\u{(int)c:x4}"))
+        ? string.Concat(text.Select(c =>
+            !char.IsControl(c) || allowed.Contains(c) ? c.ToString() : c == '\n' ? @"\n" : $@"\u{(int)c:x4}"))
         : text;
 
     public void Write(string message) => Draw(Printable(secrets.Redact(message), allowed: "\n\t") + "\n", null);
@@ -28,12 +29,15 @@ internal sealed class ConsoleLog(Secrets secrets) : ILogger
     public void ShowStatus(IEnumerable<string> lines)
     {
         var width = Math.Max(Console.WindowWidth is > 0 and var known ? known - 1 : 79, 10);
-        Draw("", [.. lines.Select(line => Printable(secrets.Redact(line))).Select(line => line.Length > width ? line[..(width - 1)] + "…" : line)]);
+        Draw("", [.. lines
+            .Select(line => Printable(secrets.Redact(line)))
+            .Select(line => line.Length > width ? line[..(width - 1)] + "…" : line)]);
     }
 
     public bool IsEnabled(LogLevel logLevel) => logLevel >= (IsVerbose ? LogLevel.Debug : LogLevel.Information);
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+    public void Log<TState>(
+        LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
     {
         if (IsEnabled(logLevel))
         {

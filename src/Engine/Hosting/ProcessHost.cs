@@ -6,7 +6,9 @@ using ActorEtl.Shared;
 
 namespace ActorEtl.Engine.Hosting;
 
-/// <summary>What every program of ours has: its log, its state, its signals, and the way that a failure becomes an exit code.</summary>
+/// <summary>
+/// What every program of ours has: its log, its state, its signals, and the way that a failure becomes an exit code.
+/// </summary>
 internal sealed class ProcessHost : IDisposable
 {
     private readonly CancellationTokenSource _gently = new(), _now = new();
@@ -17,7 +19,11 @@ internal sealed class ProcessHost : IDisposable
     {
         Log = new ConsoleLog(Secrets);
         Status = new RunStatus(Log);
-        _signals = [PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop), PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop)];
+        _signals =
+        [
+            PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop),
+            PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop),
+        ];
     }
 
     public Secrets Secrets { get; } = new();
@@ -30,7 +36,9 @@ internal sealed class ProcessHost : IDisposable
     public string? StateLocation { get; set; }
 
     public StateDatabase State => _state ??= StateDatabase.At(
-        StateLocation ?? (Environment.GetEnvironmentVariable("ACTORETL_STATE") is { Length: > 0 } named ? named : StateDatabase.DefaultLocation),
+        StateLocation ?? (Environment.GetEnvironmentVariable("ACTORETL_STATE") is { Length: > 0 } named
+            ? named
+            : StateDatabase.DefaultLocation),
         Secrets);
 
     /// <summary>The first Ctrl-C or SIGTERM stops gently, and the second at once.</summary>
@@ -53,7 +61,9 @@ internal sealed class ProcessHost : IDisposable
         }
         catch (Exception failure)
         {
-            var cause = failure is AggregateException { InnerException: not null } several ? several.Flatten().InnerException! : failure;
+            var cause = failure is AggregateException { InnerException: not null } several
+                ? several.Flatten().InnerException!
+                : failure;
             Log.Write(cause switch
             {
                 ExplainedException when !Log.IsVerbose => cause.Message,

@@ -5,7 +5,9 @@ using Google.Protobuf;
 
 namespace ActorEtl.Engine.Protocol;
 
-/// <summary>The manifests of all that is sent or stored. A manifest never changes its meaning: a new layout gets a new number.</summary>
+/// <summary>
+/// The manifests of all that is sent or stored. A manifest never changes its meaning: a new layout gets a new number.
+/// </summary>
 internal static class Manifests
 {
     public static IReadOnlyList<(string Manifest, Type Type, MessageParser Parser)> All { get; } =

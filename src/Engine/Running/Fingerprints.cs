@@ -8,7 +8,8 @@ namespace ActorEtl.Engine.Running;
 /// <summary>Hashes of definitions, equal on every node and in every release.</summary>
 internal static class Fingerprints
 {
-    public static ulong Of(params IEnumerable<string> parts) => XxHash3.HashToUInt64(Encoding.UTF8.GetBytes(string.Join('\0', parts)));
+    public static ulong Of(params IEnumerable<string> parts) =>
+        XxHash3.HashToUInt64(Encoding.UTF8.GetBytes(string.Join('\0', parts)));
 
     /// <summary>What gives remembered keys and versions their meaning.</summary>
     public static ulong OfRules(Route route) => Of([
@@ -17,13 +18,15 @@ internal static class Fingerprints
         .. route.Version.Select(version => UnitOf(version.Type)).Distinct().Order(StringComparer.Ordinal)]);
 
     /// <summary>What nodes must agree on to share a pipeline. Their connection settings may differ.</summary>
-    public static ulong OfPipeline(Pipeline pipeline) => Of(pipeline.Steps.SelectMany(step => step.Routes.SelectMany<Route, string>(route => [
-        $"{step.Name}/{route.Name} {step.From.Kind.Name} {step.Slices} {route.IgnoresTombstones}",
-        string.Join(',', route.Key),
-        .. route.When.Select(condition => $"{condition.Field}={string.Join(',', condition.Values)}"),
-        .. route.Version.Select(version => $"{version.Name} {version.Type}"),
-        .. (route.Columns ?? new([])).Select(column => $"{column.Name} {column.Type} {column.Clean} {string.Join(',', column.From)}"),
-        .. route.To.Select(sink => sink.Kind.Name)])));
+    public static ulong OfPipeline(Pipeline pipeline) =>
+        Of(pipeline.Steps.SelectMany(step => step.Routes.SelectMany<Route, string>(route => [
+            $"{step.Name}/{route.Name} {step.From.Kind.Name} {step.Slices} {route.IgnoresTombstones}",
+            string.Join(',', route.Key),
+            .. route.When.Select(condition => $"{condition.Field}={string.Join(',', condition.Values)}"),
+            .. route.Version.Select(version => $"{version.Name} {version.Type}"),
+            .. (route.Columns ?? new([]))
+                .Select(column => $"{column.Name} {column.Type} {column.Clean} {string.Join(',', column.From)}"),
+            .. route.To.Select(sink => sink.Kind.Name)])));
 
     // Most types count alike, so widening a version from int to bigint, or declaring its type, forgets nothing.
     private static string UnitOf(ColumnType? type) => type switch

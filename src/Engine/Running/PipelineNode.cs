@@ -12,7 +12,8 @@ using Microsoft.Extensions.Logging;
 namespace ActorEtl.Engine.Running;
 
 /// <summary>What a pipeline runs in.</summary>
-internal sealed record Surroundings(StateDatabase State, NodeAddresses Addresses, Secrets Secrets, IWaitReport Waits, ILogger Log);
+internal sealed record Surroundings(
+    StateDatabase State, NodeAddresses Addresses, Secrets Secrets, IWaitReport Waits, ILogger Log);
 
 /// <summary>Another cluster or local run has the pipeline.</summary>
 internal sealed class AlreadyRunningException(string message) : ExplainedException(message, null);
@@ -45,14 +46,16 @@ internal sealed class PipelineNode : IAsyncDisposable
             $"work-{Fingerprints.Of(pipeline.Name, surroundings.State.Id):x}-{Fingerprints.OfPipeline(pipeline):x}",
             $"{ClusterNode.PipelineRole}{Fingerprints.Of(pipeline.Name):x}",
         ];
-        var node = new PipelineNode(pipeline, surroundings, ClusterNode.Start(surroundings.Addresses, roles, surroundings.State, surroundings.Log));
+        var node = new PipelineNode(
+            pipeline, surroundings, ClusterNode.Start(surroundings.Addresses, roles, surroundings.State, surroundings.Log));
         try
         {
             await node.Cluster.JoinAsync(surroundings.Waits, cancel);
             if (node.Cluster.Members.FirstOrDefault(member => member.HasRole(roles[1]) && !member.HasRole(roles[0])) is { } other)
             {
                 throw new RunException(
-                    $"The node at {other.Address.Host}:{other.Address.Port} runs `{pipeline.Name}` from a different file or on a different state. " +
+                    $"The node at {other.Address.Host}:{other.Address.Port} runs `{pipeline.Name}` " +
+                    "from a different file or on a different state. " +
                     "Give every node the same steps and the same ACTORETL_STATE.");
             }
 
@@ -74,7 +77,8 @@ internal sealed class PipelineNode : IAsyncDisposable
     /// <summary>Never returns: it throws when this node may no longer run the pipeline.</summary>
     public async Task KeepAdmissionAsync(CancellationToken cancel)
     {
-        while (await Task.WhenAny(Cluster.System.WhenTerminated, Task.Delay(TimeSpan.FromSeconds(1), cancel)) != Cluster.System.WhenTerminated)
+        while (await Task.WhenAny(Cluster.System.WhenTerminated, Task.Delay(TimeSpan.FromSeconds(1), cancel))
+            != Cluster.System.WhenTerminated)
         {
             cancel.ThrowIfCancellationRequested();
             await AdmitAsync(cancel);
@@ -97,7 +101,9 @@ internal sealed class PipelineNode : IAsyncDisposable
         for (long? refusedAt = null; ; await Task.Delay(200, cancel))
         {
             var admission = await _lock.TakeAsync(
-                Cluster.Name, holder => Cluster.Members.Any(member => ClusterNode.NameOf(member.UniqueAddress) == holder), cancel);
+                Cluster.Name,
+                holder => Cluster.Members.Any(member => ClusterNode.NameOf(member.UniqueAddress) == holder),
+                cancel);
             if (admission != Admission.Refused)
             {
                 return admission;
@@ -105,7 +111,8 @@ internal sealed class PipelineNode : IAsyncDisposable
 
             if (Stopwatch.GetElapsedTime(refusedAt ??= Stopwatch.GetTimestamp()) > AdmissionPatience)
             {
-                throw new AlreadyRunningException($"Pipeline `{_pipeline.Name}` is already running on {_surroundings.State.Label}. Stop that run first" +
+                throw new AlreadyRunningException(
+                    $"Pipeline `{_pipeline.Name}` is already running on {_surroundings.State.Label}. Stop that run first" +
                     (_surroundings.State.IsShared ? ", or join it by setting ACTORETL_SEEDS to its ACTORETL_LISTEN." : "."));
             }
         }

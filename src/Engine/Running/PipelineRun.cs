@@ -7,14 +7,19 @@ namespace ActorEtl.Engine.Running;
 /// <param name="FromStart">Forget the state, and read the source again.</param>
 internal sealed record RunOptions(bool Drain = false, bool FromStart = false);
 
-/// <summary>Runs a pipeline's steps on this node, each after those it names, until they end, one fails, or the run is stopped.</summary>
+/// <summary>
+/// Runs a pipeline's steps on this node, each after those it names, until they end, one fails, or the run is stopped.
+/// </summary>
 internal static partial class PipelineRun
 {
-    /// <summary>How long batches in flight may take after a stop, so that the node can still leave within a usual grace period.</summary>
+    /// <summary>
+    /// How long batches in flight may take after a stop, so that the node can still leave within a usual grace period.
+    /// </summary>
     public static readonly TimeSpan Grace = TimeSpan.FromSeconds(15);
 
     /// <returns>False if it was stopped before a step that has an end had reached it.</returns>
-    public static async Task<bool> RunAsync(Pipeline pipeline, Surroundings surroundings, RunOptions options, RunStatus status, Stopping stopping)
+    public static async Task<bool> RunAsync(
+        Pipeline pipeline, Surroundings surroundings, RunOptions options, RunStatus status, Stopping stopping)
     {
         using var gently = CancellationTokenSource.CreateLinkedTokenSource(stopping.Gently, stopping.Now);
         using var now = CancellationTokenSource.CreateLinkedTokenSource(stopping.Now);
@@ -56,14 +61,17 @@ internal static partial class PipelineRun
                 // A source that ends has no partitions to share: the first node reads it, and the others only host its slices.
                 var reads = node.IsFirst || step.From.Kind.IsEndless;
                 var runner = reads || step.IsStream ? (await node.StepAsync(step, gently.Token)).Runner : null;
-                await (reads ? runner!.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token)) : Task.CompletedTask);
+                await (reads
+                    ? runner!.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token))
+                    : Task.CompletedTask);
                 if (!step.From.Kind.IsEndless)
                 {
                     gently.Token.ThrowIfCancellationRequested();
                     Interlocked.Decrement(ref unfinished);
                 }
             }
-            catch (Exception failure) when (failure is not OperationCanceledException && pipeline.Steps.Any(other => other.From.Kind.IsEndless))
+            catch (Exception failure)
+                when (failure is not OperationCanceledException && pipeline.Steps.Any(other => other.From.Kind.IsEndless))
             {
                 // Beside a stream that goes on for ever, a failure would never be told.
                 await gently.CancelAsync();
@@ -78,7 +86,8 @@ internal static partial class PipelineRun
         var streams = pipeline.Steps.Where(step => step.From.Kind.IsEndless).ToList();
         var obstacle = options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start"
             : streams.Count == 0 ? "and has no topic to share"
-            : streams.Exists(step => step.After.Count > 0) ? "and runs on one only, because a step that reads a topic waits for another step"
+            : streams.Exists(step => step.After.Count > 0)
+                ? "and runs on one only, because a step that reads a topic waits for another step"
             : null;
         if (!node.IsFirst && obstacle is not null)
         {

@@ -4,10 +4,13 @@ using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Engine.Running;
 
-/// <summary>Sends dead letters through again, each at its original position. Those that fail again stay, with the new reason.</summary>
+/// <summary>
+/// Sends dead letters through again, each at its original position. Those that fail again stay, with the new reason.
+/// </summary>
 internal static class Replayer
 {
-    public static async Task<Tally> ReplayAsync(IStepRunner runner, DeadLetterStore store, IReadOnlyList<long> ids, CancellationToken cancel)
+    public static async Task<Tally> ReplayAsync(
+        IStepRunner runner, DeadLetterStore store, IReadOnlyList<long> ids, CancellationToken cancel)
     {
         Tally tally = default;
         await foreach (var page in store.ReadAsync(ids, cancel))
@@ -18,7 +21,9 @@ internal static class Replayer
                 using var records = BatchOf(letters);
                 var account = await runner.ReplayAsync(records, cancel);
                 await store.AddAsync(account.DeadLetters(), cancel);
-                List<long> settled = [.. letters.Where((_, record) => account.OutcomeOf(record) != Outcome.DeadLetter).Select(letter => letter.Id)];
+                List<long> settled = [.. letters
+                    .Where((_, record) => account.OutcomeOf(record) != Outcome.DeadLetter)
+                    .Select(letter => letter.Id)];
                 if (settled.Count > 0)
                 {
                     await store.RemoveAsync(settled, cancel);

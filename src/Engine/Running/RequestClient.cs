@@ -46,7 +46,9 @@ internal sealed class RequestClient(Pipeline pipeline, Surroundings surroundings
                 _node = await TryHostAsync(cancel);
             }
 
-            await (_node is null ? Task.Delay(RequestDesk.PollInterval, cancel) : new RequestDesk(pipeline, surroundings, _node).ServeWaitingAsync(cancel));
+            await (_node is null
+                ? Task.Delay(RequestDesk.PollInterval, cancel)
+                : new RequestDesk(pipeline, surroundings, _node).ServeWaitingAsync(cancel));
             if (await _requests.FindAnswerAsync(id, cancel) is { } answer)
             {
                 surroundings.Waits.Resumed(Run);

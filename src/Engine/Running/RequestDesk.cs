@@ -52,14 +52,17 @@ internal sealed class RequestDesk(Pipeline pipeline, Surroundings surroundings, 
 
     private async Task<Tally> CarryOutAsync(Request request, CancellationToken cancel)
     {
-        var differs = new RunException($"The running pipeline's step `{request.Step}` differs from this file's. Restart it with this file.");
-        var (context, runner) = await node.StepAsync(pipeline.Steps.FirstOrDefault(step => step.Name == request.Step) ?? throw differs, cancel);
+        var differs = new RunException(
+            $"The running pipeline's step `{request.Step}` differs from this file's. Restart it with this file.");
+        var (context, runner) = await node.StepAsync(
+            pipeline.Steps.FirstOrDefault(step => step.Name == request.Step) ?? throw differs, cancel);
         if (request.Replay is { } replay)
         {
             return await Replayer.ReplayAsync(runner, context.DeadLetters, replay.Ids, cancel);
         }
 
-        var route = context.Step.Routes.ToList().FindIndex(route => route.Name == request.Repair?.Route && route.Schema.ToString() == request.Repair.Columns);
+        var route = context.Step.Routes.ToList()
+            .FindIndex(route => route.Name == request.Repair?.Route && route.Schema.ToString() == request.Repair.Columns);
         return route < 0 ? throw differs : await runner.RepairAsync(route, request.Repair.Changes.Memory, cancel);
     }
 }

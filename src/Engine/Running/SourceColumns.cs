@@ -6,7 +6,9 @@ namespace ActorEtl.Engine.Running;
 
 internal static class SourceColumns
 {
-    /// <summary>The step with the source's own columns wherever it declares none. That takes a pass over the whole source.</summary>
+    /// <summary>
+    /// The step with the source's own columns wherever it declares none. That takes a pass over the whole source.
+    /// </summary>
     public static async Task<Step> ResolveAsync(Step step, IRecordSource source, CancellationToken cancel)
     {
         if (step.Routes.All(route => route.Columns is not null))
@@ -27,6 +29,9 @@ internal static class SourceColumns
         }
 
         var columns = inference.Result();
-        return step with { Routes = [.. step.Routes.Select(route => route.Columns is null ? Wiring.WithSourceColumns(route, columns) : route)] };
+        return step with
+        {
+            Routes = [.. step.Routes.Select(route => route.Columns is null ? Wiring.WithSourceColumns(route, columns) : route)],
+        };
     }
 }

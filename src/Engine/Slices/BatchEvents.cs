@@ -5,7 +5,9 @@ using Google.Protobuf;
 
 namespace ActorEtl.Engine.Slices;
 
-/// <summary>The events that a batch leaves in the journal: one before it is written, one after. Either may be needless, and null.</summary>
+/// <summary>
+/// The events that a batch leaves in the journal: one before it is written, one after. Either may be needless, and null.
+/// </summary>
 internal sealed class BatchEvents : IKeyNotes
 {
     private readonly SliceState _state;
@@ -21,7 +23,8 @@ internal sealed class BatchEvents : IKeyNotes
     private BatchEvents(SliceState state, int capacity, DateTimeOffset now, TimeSpan remember) =>
         (_state, _capacity, _now, _agingBefore) = (state, capacity, (uint)now.ToUnixTimeSeconds(), now - (remember / 8));
 
-    public static KeysDoubted? Before(BatchPlan plan) => plan.Overwrites() is { Count: > 0 } keys ? new KeysDoubted { Keys = Pack(keys) } : null;
+    public static KeysDoubted? Before(BatchPlan plan) =>
+        plan.Overwrites() is { Count: > 0 } keys ? new KeysDoubted { Keys = Pack(keys) } : null;
 
     public static KeysRemembered? After(BatchPlan plan, SliceState state, DateTimeOffset now, TimeSpan remember)
     {
@@ -46,7 +49,8 @@ internal sealed class BatchEvents : IKeyNotes
 
     public bool IsAging(KeyHash key) => _state.SeenAt(key) < _agingBefore;
 
-    public void Changed(KeyHash key, in KeyMemory memory) => (_changed ??= new(_capacity)).Add(new KeyEntry(key, memory, _now), memory);
+    public void Changed(KeyHash key, in KeyMemory memory) =>
+        (_changed ??= new(_capacity)).Add(new KeyEntry(key, memory, _now), memory);
 
     public void Repeated(KeyHash key, in Position at)
     {
@@ -63,5 +67,6 @@ internal sealed class BatchEvents : IKeyNotes
         _previous = at;
     }
 
-    private static ByteString Pack(List<KeyHash> keys) => ByteString.CopyFrom(MemoryMarshal.AsBytes(CollectionsMarshal.AsSpan(keys)));
+    private static ByteString Pack(List<KeyHash> keys) =>
+        ByteString.CopyFrom(MemoryMarshal.AsBytes(CollectionsMarshal.AsSpan(keys)));
 }

@@ -7,7 +7,9 @@ using Npgsql;
 
 namespace ActorEtl.Engine.Slices;
 
-/// <summary>Hears of the entities' troubles with their journal, and tells those that will pass from those that must end the run.</summary>
+/// <summary>
+/// Hears of the entities' troubles with their journal, and tells those that will pass from those that must end the run.
+/// </summary>
 internal sealed class JournalWatch(IWaitReport waits)
 {
     private const string Name = "the entities' journal";

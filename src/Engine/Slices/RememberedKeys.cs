@@ -14,7 +14,9 @@ internal sealed class RememberedKeys(int capacity)
 
     public static (Grave? Grave, IReadOnlyList<Laggard>? Laggards) Read(KeyDetail detail) => (
         detail.Tombstone is null ? null : new Grave(Read(detail.Tombstone), Read(detail.Floor)),
-        detail.Laggards.Count == 0 ? null : [.. detail.Laggards.Select(laggard => new Laggard(laggard.Sink, Read(laggard.Holds)))]);
+        detail.Laggards.Count == 0
+            ? null
+            : [.. detail.Laggards.Select(laggard => new Laggard(laggard.Sink, Read(laggard.Holds)))]);
 
     public void Add(in KeyEntry entry, in KeyMemory memory)
     {
@@ -26,7 +28,8 @@ internal sealed class RememberedKeys(int capacity)
                 Key = ByteString.CopyFrom(MemoryMarshal.AsBytes(new ReadOnlySpan<KeyHash>(in entry.Key))),
                 Tombstone = memory.Grave is null ? null : Store(memory.Grave.At),
                 Floor = Store(memory.Grave?.Floor),
-                Laggards = { (memory.Laggards ?? []).Select(laggard => new StoredLaggard { Sink = laggard.Sink, Holds = Store(laggard.Holds) }) },
+                Laggards = { (memory.Laggards ?? [])
+                    .Select(laggard => new StoredLaggard { Sink = laggard.Sink, Holds = Store(laggard.Holds) }) },
             });
         }
 

@@ -100,7 +100,9 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
         // A predecessor that is still cleaning up can delete events between our reading its snapshot and its journal.
         if (_hasGap || LastSequenceNr != _recoveredTo)
         {
-            _journal.Failed(PersistenceId, new InvalidDataException($"Events of {PersistenceId} are missing. If this lasts, run with --from-start."));
+            _journal.Failed(
+                PersistenceId,
+                new InvalidDataException($"Events of {PersistenceId} are missing. If this lasts, run with --from-start."));
             _isLeaving = true;
             Context.Stop(Self);
             return;

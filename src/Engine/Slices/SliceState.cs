@@ -24,7 +24,8 @@ internal sealed class SliceState
     /// True when half of what is stored is dead, or recovery would read very many small events. Either takes writes in
     /// proportion to the state, so a snapshot costs each write a constant.
     /// </summary>
-    public bool WantsSnapshot => _storedEntries - Count > (Count == 0 ? 0 : Math.Max(Count, 1000)) || _storedEvents > 100 + (Count / 100);
+    public bool WantsSnapshot =>
+        _storedEntries - Count > (Count == 0 ? 0 : Math.Max(Count, 1000)) || _storedEvents > 100 + (Count / 100);
 
     public KeyMemory Recall(KeyHash key)
     {

@@ -7,67 +7,62 @@ using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Engine.State;
 
-/// <summary>A record that could not be delivered, as it was sent.</summary>
-/// <param name="Value">Null for a tombstone.</param>
-/// <param name="IsWhole">False when the source could keep only its start, so that it can never be replayed.</param>
-internal sealed record DeadLetter(
-    string? Route, RecordId RecordId, string Origin, int Incarnation, RecordPlace Place, byte[] Key, byte[]? Value, bool IsWhole, string Reason)
-{
-    /// <summary>Its number in the state database, once it is stored.</summary>
-    public long Id { get; init; }
-
-    public DateTimeOffset FailedAt { get; init; } = DateTimeOffset.UtcNow;
-
-    public static DeadLetter Of(RecordBatch batch, int record, string? route, string reason) => new(
-        route,
-        batch.Names.Identify(batch.Place(record), batch.Value(record)),
-        batch.Names.Describe(batch.Place(record)),
-        batch.Incarnation.Number,
-        batch.Place(record),
-        batch.Key(record).ToArray(),
-        batch.IsTombstone(record) ? null : batch.Value(record).ToArray(),
-        batch.Fault(record) is null,
-        reason);
-}
-
 /// <summary>One step's dead letters. A record is stored once, however often it fails.</summary>
 internal sealed class DeadLetterStore(StateDatabase database, string pipeline, string step, Secrets secrets)
 {
     private const int PageRecords = 2000;
     private const string ThisStep = "pipeline = @0 and step = @1";
 
-    public Task AddAsync(IReadOnlyList<DeadLetter> letters, CancellationToken cancel) => letters.Count == 0 ? Task.CompletedTask : database.WriteAsync(
-        async session =>
-        {
-            foreach (var letter in letters)
+    public Task AddAsync(IReadOnlyList<DeadLetter> letters, CancellationToken cancel) =>
+        letters.Count == 0 ? Task.CompletedTask : database.WriteAsync(
+            async session =>
             {
-                await session.ExecuteAsync(
-                    """
-                    insert into dead_letters (pipeline, step, route, record_stream, record_offset, origin, incarnation, source_partition,
-                        source_offset, source_timestamp, record_key, record_value, is_tombstone, is_whole, reason, failed_at)
-                    values (@0, @1, @2, @3, @4, @5, @6, @7, @8, @9, @10, @11, @12, @13, @14, @15)
-                    on conflict (pipeline, step, record_stream, record_offset) do update
-                    set route = excluded.route, reason = excluded.reason, failed_at = excluded.failed_at, incarnation = excluded.incarnation
-                    """,
-                    pipeline, step, letter.Route ?? "", letter.RecordId.Stream.ToString("x32", CultureInfo.InvariantCulture), letter.RecordId.Offset,
-                    Texts.Shorten(letter.Origin, 2000), letter.Incarnation, letter.Place.Partition, letter.Place.Offset, letter.Place.Timestamp,
-                    letter.Key, letter.Value ?? [], letter.Value is null, letter.IsWhole, Texts.Shorten(secrets.Redact(letter.Reason), 4000),
-                    letter.FailedAt.ToUnixTimeMilliseconds());
-            }
+                foreach (var letter in letters)
+                {
+                    await session.ExecuteAsync(
+                        """
+                        insert into dead_letters (pipeline, step, route, record_stream, record_offset, origin, incarnation,
+                            source_partition, source_offset, source_timestamp, record_key, record_value, is_tombstone, is_whole,
+                            reason, failed_at)
+                        values (@0, @1, @2, @3, @4, @5, @6, @7, @8, @9, @10, @11, @12, @13, @14, @15)
+                        on conflict (pipeline, step, record_stream, record_offset) do update
+                        set route = excluded.route, reason = excluded.reason, failed_at = excluded.failed_at,
+                            incarnation = excluded.incarnation
+                        """,
+                        pipeline,
+                        step,
+                        letter.Route ?? "",
+                        letter.RecordId.Stream.ToString("x32", CultureInfo.InvariantCulture),
+                        letter.RecordId.Offset,
+                        Texts.Shorten(letter.Origin, 2000),
+                        letter.Incarnation,
+                        letter.Place.Partition,
+                        letter.Place.Offset,
+                        letter.Place.Timestamp,
+                        letter.Key,
+                        letter.Value ?? [],
+                        letter.Value is null,
+                        letter.IsWhole,
+                        Texts.Shorten(secrets.Redact(letter.Reason), 4000),
+                        letter.FailedAt.ToUnixTimeMilliseconds());
+                }
 
-            return letters.Count;
-        },
-        cancel);
+                return letters.Count;
+            },
+            cancel);
 
     /// <param name="ids">Only these; none means all.</param>
     public Task<long> CountAsync(IReadOnlyList<long> ids, CancellationToken cancel) => database.ReadAsync(
-        session => session.NumberAsync($"select count(*) from dead_letters where {ThisStep} {OneOf(ids)}", pipeline, step), cancel);
+        session => session.NumberAsync($"select count(*) from dead_letters where {ThisStep} {OneOf(ids)}", pipeline, step),
+        cancel);
 
     /// <summary>Those stored before the call, oldest first, in pages that are bounded in records and bytes.</summary>
     /// <param name="ids">Only these; none means all.</param>
-    public async IAsyncEnumerable<List<DeadLetter>> ReadAsync(IReadOnlyList<long> ids, [EnumeratorCancellation] CancellationToken cancel)
+    public async IAsyncEnumerable<List<DeadLetter>> ReadAsync(
+        IReadOnlyList<long> ids, [EnumeratorCancellation] CancellationToken cancel)
     {
-        var last = await database.ReadAsync(session => session.NumberAsync("select coalesce(max(id), 0) from dead_letters"), cancel);
+        var last = await database.ReadAsync(
+            session => session.NumberAsync("select coalesce(max(id), 0) from dead_letters"), cancel);
         for (var after = 0L; ;)
         {
             var page = await database.ReadAsync(
@@ -77,7 +72,8 @@ internal sealed class DeadLetterStore(StateDatabase database, string pipeline, s
                         select id, length(record_value) as size from dead_letters
                         where {ThisStep} and id > @2 and id <= @3 {OneOf(ids)} order by id limit {PageRecords}),
                     sized as (select id, sum(size) over (order by id) - size as before from next)
-                    select route, record_stream, record_offset, origin, incarnation, source_partition, source_offset, source_timestamp,
+                    select route, record_stream, record_offset, origin, incarnation, source_partition, source_offset,
+                        source_timestamp,
                         record_key, record_value, is_tombstone, is_whole, reason, id, failed_at
                     from dead_letters where id in (select id from sized where before < {Limits.BatchBytes}) order by id
                     """,
@@ -95,7 +91,8 @@ internal sealed class DeadLetterStore(StateDatabase database, string pipeline, s
 
     /// <param name="ids">Only these; none means all.</param>
     public Task<int> RemoveAsync(IReadOnlyList<long> ids, CancellationToken cancel) =>
-        database.WriteAsync(session => session.ExecuteAsync($"delete from dead_letters where {ThisStep} {OneOf(ids)}", pipeline, step), cancel);
+        database.WriteAsync(
+            session => session.ExecuteAsync($"delete from dead_letters where {ThisStep} {OneOf(ids)}", pipeline, step), cancel);
 
     private static string OneOf(IReadOnlyList<long> ids) =>
         ids.Count == 0 ? "" : $"and id in ({string.Join(',', ids.Select(id => id.ToString(CultureInfo.InvariantCulture)))})";

@@ -40,7 +40,8 @@ internal sealed class PostgresState : StateDatabase
 
     public override bool IsShared => true;
 
-    public override (string Provider, string ConnectionString, int Writers) Journal => ("PostgreSQL.15", _settings.ConnectionString, 2);
+    public override (string Provider, string ConnectionString, int Writers) Journal =>
+        ("PostgreSQL.15", _settings.ConnectionString, 2);
 
     public override IRunLock LockFor(string pipeline) => new RunLock(this, KeyOf($"run {pipeline}"));
 
@@ -51,7 +52,8 @@ internal sealed class PostgresState : StateDatabase
     public async Task<NpgsqlConnection> ConnectAloneAsync(string name, CancellationToken cancel)
     {
         var connection = new NpgsqlConnection(
-            new NpgsqlConnectionStringBuilder(_settings.ConnectionString) { Pooling = false, ApplicationName = name }.ConnectionString);
+            new NpgsqlConnectionStringBuilder(_settings.ConnectionString) { Pooling = false, ApplicationName = name }
+                .ConnectionString);
         try
         {
             await connection.OpenAsync(cancel);
@@ -70,7 +72,8 @@ internal sealed class PostgresState : StateDatabase
     }
 
     public override async Task<bool> HasTablesAsync(StateSession session) =>
-        await session.NumberAsync("select count(*) from pg_tables where schemaname = @0 and tablename = 'state_format'", Schema) > 0;
+        await session.NumberAsync(
+            "select count(*) from pg_tables where schemaname = @0 and tablename = 'state_format'", Schema) > 0;
 
     public override async Task<StateDialect> BeginMigrationAsync(StateSession session)
     {
@@ -87,7 +90,8 @@ internal sealed class PostgresState : StateDatabase
 
     public override ValueTask DisposeAsync() => _source.DisposeAsync();
 
-    protected override async Task<DbConnection> ConnectAsync(CancellationToken cancel) => await _source.OpenConnectionAsync(cancel);
+    protected override async Task<DbConnection> ConnectAsync(CancellationToken cancel) =>
+        await _source.OpenConnectionAsync(cancel);
 
     protected override DbTransaction Begin(DbConnection connection, bool writes) =>
         connection.BeginTransaction(writes ? IsolationLevel.ReadCommitted : IsolationLevel.RepeatableRead);

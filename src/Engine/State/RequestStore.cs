@@ -19,7 +19,8 @@ internal sealed class RequestStore(StateDatabase database, string pipeline)
             {
                 await session.ExecuteAsync("delete from requests where made_at < @0", Oldest);
                 return await session.ExecuteAsync(
-                    "insert into requests (id, pipeline, made_at, manifest, request) values (@0, @1, @2, @3, @4) on conflict do nothing",
+                    "insert into requests (id, pipeline, made_at, manifest, request) " +
+                    "values (@0, @1, @2, @3, @4) on conflict do nothing",
                     id, pipeline, DateTimeOffset.UtcNow.ToUnixTimeMilliseconds(), Manifests.Of(request), request.ToByteArray());
             },
             cancel);
@@ -28,7 +29,8 @@ internal sealed class RequestStore(StateDatabase database, string pipeline)
 
     public async Task<(string Id, Request Request)?> NextAsync(CancellationToken cancel) => await database.ReadAsync(
         session => session.QueryAsync(
-            "select id, manifest, request from requests where pipeline = @0 and response is null and made_at >= @1 order by made_at limit 1",
+            "select id, manifest, request from requests " +
+            "where pipeline = @0 and response is null and made_at >= @1 order by made_at limit 1",
             row => (row.GetString(0), (Request)Manifests.Parse(row.GetString(1), row.GetFieldValue<byte[]>(2))),
             pipeline, Oldest),
         cancel) is [var next] ? next : null;

@@ -65,9 +65,11 @@ internal sealed class SqliteState(string folder) : StateDatabase
 
     protected override Exception? Explain(Exception failure) => failure switch
     {
-        SqliteException { SqliteErrorCode: Busy or Locked or Full } => new OutageException($"{Label}: {failure.Message}", failure),
+        SqliteException { SqliteErrorCode: Busy or Locked or Full } =>
+            new OutageException($"{Label}: {failure.Message}", failure),
         SqliteException or IOException or UnauthorizedAccessException =>
-            new RunException($"Cannot use {Label}: {failure.Message} Name another folder with --state or ACTORETL_STATE.", failure),
+            new RunException(
+                $"Cannot use {Label}: {failure.Message} Name another folder with --state or ACTORETL_STATE.", failure),
         _ => null,
     };
 

@@ -5,7 +5,9 @@ using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Engine.State;
 
-/// <summary>Where a cluster keeps what it must not forget: the entities' journal, checkpoints, dead letters and requests.</summary>
+/// <summary>
+/// Where a cluster keeps what it must not forget: the entities' journal, checkpoints, dead letters and requests.
+/// </summary>
 internal abstract class StateDatabase : IAsyncDisposable
 {
     public const string DefaultLocation = ".actoretl";
@@ -28,7 +30,8 @@ internal abstract class StateDatabase : IAsyncDisposable
     /// <param name="location">A PostgreSQL URL, or a folder for SQLite.</param>
     public static StateDatabase At(string location, Secrets secrets)
     {
-        if (!location.Contains("://", StringComparison.Ordinal) && !location.Contains("Host=", StringComparison.OrdinalIgnoreCase))
+        if (!location.Contains("://", StringComparison.Ordinal)
+            && !location.Contains("Host=", StringComparison.OrdinalIgnoreCase))
         {
             return new SqliteState(location);
         }
@@ -38,7 +41,8 @@ internal abstract class StateDatabase : IAsyncDisposable
     }
 
     /// <summary>Creates or migrates the tables, once however many nodes start together.</summary>
-    public async Task OpenAsync(CancellationToken cancel) => Id = await WriteAsync(session => StateSchema.MigrateAsync(session, this), cancel);
+    public async Task OpenAsync(CancellationToken cancel) =>
+        Id = await WriteAsync(session => StateSchema.MigrateAsync(session, this), cancel);
 
     /// <summary>Opens it only if something has run on it, so that a command that only looks leaves nothing behind.</summary>
     public async Task<bool> TryOpenAsync(CancellationToken cancel)
@@ -53,10 +57,12 @@ internal abstract class StateDatabase : IAsyncDisposable
     }
 
     /// <summary>Runs queries on one snapshot.</summary>
-    public Task<T> ReadAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) => RunAsync(work, writes: false, cancel);
+    public Task<T> ReadAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) =>
+        RunAsync(work, writes: false, cancel);
 
     /// <summary>Runs one transaction. It may be run again after an outage, also when it had committed.</summary>
-    public Task<T> WriteAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) => RunAsync(work, writes: true, cancel);
+    public Task<T> WriteAsync<T>(Func<StateSession, Task<T>> work, CancellationToken cancel) =>
+        RunAsync(work, writes: true, cancel);
 
     /// <summary>A node's hold on a pipeline, not yet taken.</summary>
     public abstract IRunLock LockFor(string pipeline);
@@ -87,7 +93,8 @@ internal abstract class StateDatabase : IAsyncDisposable
             {
                 return await call();
             }
-            catch (Exception failure) when (failure is not (ExplainedException or OperationCanceledException) && Explain(failure) is { } explained)
+            catch (Exception failure)
+                when (failure is not (ExplainedException or OperationCanceledException) && Explain(failure) is { } explained)
             {
                 throw explained;
             }
@@ -106,21 +113,4 @@ internal abstract class StateDatabase : IAsyncDisposable
             },
             cancel),
         cancel);
-}
-
-/// <summary>Keeps two separate clusters from running one pipeline on one state. It ends with its process, however that ends.</summary>
-internal interface IRunLock : IAsyncDisposable
-{
-    /// <summary>Whether any node holds it now.</summary>
-    Task<bool> IsTakenAsync(CancellationToken cancel);
-
-    /// <summary>Takes it, or takes it again if it was lost with a connection.</summary>
-    /// <param name="node">This node's name for other holders to know it by.</param>
-    /// <param name="isFellow">Whether a holder is a member of this node's cluster.</param>
-    Task<Admission> TakeAsync(string node, Func<string, bool> isFellow, CancellationToken cancel);
-}
-
-internal enum Admission
-{
-    Refused, First, Joined,
 }

@@ -55,10 +55,12 @@ internal static class StateSchema
             await session.ExecuteAsync("insert into state_format values (0, @0)", Guid.NewGuid().ToString("N"));
         }
 
-        var (format, id) = (await session.QueryAsync("select format, id from state_format", row => (row.GetInt32(0), row.GetString(1))))[0];
+        var (format, id) = (await session.QueryAsync(
+            "select format, id from state_format", row => (row.GetInt32(0), row.GetString(1))))[0];
         if (format > Format)
         {
-            throw new RunException($"{database.Label} has format {format}, and this release reads up to {Format}. Upgrade ActorEtl.");
+            throw new RunException(
+                $"{database.Label} has format {format}, and this release reads up to {Format}. Upgrade ActorEtl.");
         }
 
         foreach (var migration in Migrations.Skip(format))

@@ -24,7 +24,8 @@ internal sealed class StateSession(DbConnection connection, DbTransaction transa
         return rows;
     }
 
-    public async Task<long> NumberAsync(string sql, params object?[] values) => (await QueryAsync(sql, row => row.GetInt64(0), values))[0];
+    public async Task<long> NumberAsync(string sql, params object?[] values) =>
+        (await QueryAsync(sql, row => row.GetInt64(0), values))[0];
 
     private DbCommand Command(string sql, object?[] values)
     {

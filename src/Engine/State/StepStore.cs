@@ -12,7 +12,8 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
     private const string ThisStep = "pipeline = @0 and step = @1";
 
     // The latest time that the step has read, also through checkpoints that are gone. The next incarnation starts there.
-    private const string Peak = $"coalesce((select max(clock) from checkpoints where {ThisStep} and clock > clock_peak), clock_peak)";
+    private const string Peak =
+        $"coalesce((select max(clock) from checkpoints where {ThisStep} and clock > clock_peak), clock_peak)";
 
     /// <summary>"pipeline/step/route": a route's name in the journal and in its sinks.</summary>
     public string NameOf(Route route) => $"{pipeline}/{step.Name}/{route.Name}";
@@ -41,19 +42,24 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
         {
             foreach (var table in (string[])["journal", "snapshot"])
             {
-                await session.ExecuteAsync($"delete from {table} where substr(persistence_id, 1, length(@0)) = @0", $"{pipeline}/{step.Name}/");
+                await session.ExecuteAsync(
+                    $"delete from {table} where substr(persistence_id, 1, length(@0)) = @0", $"{pipeline}/{step.Name}/");
             }
 
             await InsertAsync(session);
             await session.ExecuteAsync(
-                $"update steps set slices = @2, from_beginning = true, clock_peak = {Peak} where {ThisStep}", pipeline, step.Name, step.Slices);
+                $"update steps set slices = @2, from_beginning = true, clock_peak = {Peak} where {ThisStep}",
+                pipeline,
+                step.Name,
+                step.Slices);
             return await session.ExecuteAsync($"delete from checkpoints where {ThisStep}", pipeline, step.Name);
         },
         cancel);
 
     /// <summary>The slice count that the state was written with, which the file may no longer give.</summary>
     public async Task<int> SlicesAsync(CancellationToken cancel) => (await database.ReadAsync(
-        session => session.QueryAsync($"select slices from steps where {ThisStep}", row => row.GetInt32(0), pipeline, step.Name), cancel))
+        session => session.QueryAsync($"select slices from steps where {ThisStep}", row => row.GetInt32(0), pipeline, step.Name),
+        cancel))
         .FirstOrDefault(step.Slices);
 
     /// <summary>A slice as its entity would recover it now, read without troubling the entity.</summary>
@@ -63,9 +69,11 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
             var stored = await session.QueryAsync(
                 """
                 with covered as (select coalesce(max(sequence_number), 0) as number from snapshot where persistence_id = @0)
-                select manifest, snapshot, sequence_number from snapshot, covered where persistence_id = @0 and sequence_number = number
+                select manifest, snapshot, sequence_number from snapshot, covered
+                where persistence_id = @0 and sequence_number = number
                 union all
-                select manifest, message, sequence_number from journal, covered where persistence_id = @0 and sequence_number > number
+                select manifest, message, sequence_number from journal, covered
+                where persistence_id = @0 and sequence_number > number
                 order by 3
                 """,
                 row => Manifests.Parse(row.GetString(0), row.GetFieldValue<byte[]>(1)),
@@ -84,13 +92,16 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
         {
             await session.ExecuteAsync(
                 $"""
-                update steps set incarnation = incarnation + 1, incarnation_id = @2, from_beginning = from_beginning or incarnation > 0,
+                update steps set incarnation = incarnation + 1, incarnation_id = @2,
+                    from_beginning = from_beginning or incarnation > 0,
                     clock_floor = {Peak}, clock_peak = {Peak}
                 where {ThisStep} and incarnation_id <> @2
                 """,
                 pipeline, step.Name, id);
-            var current = await CurrentAsync(session) ?? throw new RunException($"{database.Label} has lost step `{step.Name}`. Run again.");
-            await session.ExecuteAsync($"delete from checkpoints where {ThisStep} and incarnation < @2", pipeline, step.Name, current.Number);
+            var current = await CurrentAsync(session)
+                ?? throw new RunException($"{database.Label} has lost step `{step.Name}`. Run again.");
+            await session.ExecuteAsync(
+                $"delete from checkpoints where {ThisStep} and incarnation < @2", pipeline, step.Name, current.Number);
             return current;
         },
         cancel);
@@ -98,7 +109,8 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
     public async Task<IReadOnlyList<Checkpoint>> LoadAsync(Incarnation incarnation, string group, CancellationToken cancel) =>
         await database.ReadAsync(
             session => session.QueryAsync(
-                $"select source_partition, next_offset, clock from checkpoints where {ThisStep} and incarnation = @2 and consumer_group = @3",
+                "select source_partition, next_offset, clock from checkpoints " +
+                $"where {ThisStep} and incarnation = @2 and consumer_group = @3",
                 row => new Checkpoint(group, row.GetInt32(0), row.GetInt64(1), row.GetInt64(2)),
                 pipeline, step.Name, incarnation.Number, group),
             cancel);
@@ -116,15 +128,18 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
                     $"""
                     insert into checkpoints values {string.Join(", ", rows)}
                     on conflict (pipeline, step, incarnation, consumer_group, source_partition) do update
-                    set next_offset = excluded.next_offset, clock = excluded.clock where excluded.next_offset > checkpoints.next_offset
+                    set next_offset = excluded.next_offset, clock = excluded.clock
+                    where excluded.next_offset > checkpoints.next_offset
                     """,
-                    [pipeline, step.Name, incarnation.Number, .. chunk.SelectMany(each => (object[])[each.Group, each.Partition, each.NextOffset, each.Clock])]),
+                    [pipeline, step.Name, incarnation.Number,
+                    .. chunk.SelectMany(each => (object[])[each.Group, each.Partition, each.NextOffset, each.Clock])]),
                 cancel);
         }
     }
 
     private Task<int> InsertAsync(StateSession session) => session.ExecuteAsync(
-        "insert into steps (pipeline, step, slices) values (@0, @1, @2) on conflict do nothing", pipeline, step.Name, step.Slices);
+        "insert into steps (pipeline, step, slices) values (@0, @1, @2) on conflict do nothing",
+        pipeline, step.Name, step.Slices);
 
     private async Task<Incarnation?> CurrentAsync(StateSession session) => (await session.QueryAsync(
         $"select incarnation, incarnation_id, clock_floor, from_beginning from steps where {ThisStep} and incarnation > 0",

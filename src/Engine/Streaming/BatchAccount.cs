@@ -51,5 +51,6 @@ internal sealed class BatchAccount(RecordBatch records, IReadOnlyList<Route> rou
     }
 
     public List<DeadLetter> DeadLetters() => [.. _failures.Select(failure =>
-        DeadLetter.Of(records, failure.Key, failure.Value.Route < 0 ? null : routes[failure.Value.Route].Name, failure.Value.Reason))];
+        DeadLetter.Of(
+            records, failure.Key, failure.Value.Route < 0 ? null : routes[failure.Value.Route].Name, failure.Value.Reason))];
 }

@@ -39,7 +39,8 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
         Receive<List<Consignment>>(consignments => consignments.ForEach(Accept));
         Receive<Receipt>(Settle);
         Receive<Tick>(_ => journal.Failure is null, _ => RepeatOverdue());
-        Receive<Tick>(_ => _underWay.Keys.ToList().ForEach(number => Settle(new Receipt { Number = number, Failure = journal.Failure!.Message })));
+        Receive<Tick>(_ => _underWay.Keys.ToList()
+            .ForEach(number => Settle(new Receipt { Number = number, Failure = journal.Failure!.Message })));
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
@@ -64,7 +65,8 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
         List<Consignment> load = [first];
         var (bytes, changes) = (first.Parcel.Changes.Length, first.Parcel.Records.Length);
         while (lane.Waiting.TryPeek(out var next) && next.Target == first.Target
-            && (bytes += next.Parcel.Changes.Length) <= Parcel.MaxBytes && (changes += next.Parcel.Records.Length) <= Parcel.MaxChanges)
+            && (bytes += next.Parcel.Changes.Length) <= Parcel.MaxBytes
+            && (changes += next.Parcel.Records.Length) <= Parcel.MaxChanges)
         {
             load.Add(lane.Waiting.Dequeue());
         }
@@ -112,13 +114,15 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
     {
         foreach (var trip in _underWay.Values.Where(trip => Stopwatch.GetElapsedTime(trip.SentAt) > trip.Patience).ToList())
         {
-            Send(trip with { Patience = trip.Patience * 2 < LongestPatience ? trip.Patience * 2 : LongestPatience, Repeats = trip.Repeats + 1 });
+            var patience = trip.Patience * 2 < LongestPatience ? trip.Patience * 2 : LongestPatience;
+            Send(trip with { Patience = patience, Repeats = trip.Repeats + 1 });
         }
 
         var slices = $"the slices of step {_step.Name}";
         if (_underWay.Values.Count(trip => trip.Repeats >= 3) is > 0 and var silent)
         {
-            _waits.Waiting(slices, $"{silent} have not answered: they wait for a sink or the state, or their node is out of reach");
+            _waits.Waiting(
+                slices, $"{silent} have not answered: they wait for a sink or the state, or their node is out of reach");
         }
         else
         {
@@ -133,7 +137,8 @@ internal sealed class CourierActor : ReceiveActor, IWithTimers
         public bool IsBusy { get; set; }
     }
 
-    private sealed record Trip(Lane Lane, List<Consignment> Load, Delivery Delivery, TimeSpan Patience, long SentAt = 0, int Repeats = 0);
+    private sealed record Trip(
+        Lane Lane, List<Consignment> Load, Delivery Delivery, TimeSpan Patience, long SentAt = 0, int Repeats = 0);
 
     private sealed record Tick
     {

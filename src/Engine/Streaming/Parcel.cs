@@ -11,7 +11,9 @@ namespace ActorEtl.Engine.Streaming;
 /// <param name="Records">For each change, the record that it came from.</param>
 internal sealed record Parcel(int Route, int Slice, ReadOnlyMemory<byte> Changes, int[] Records)
 {
-    /// <summary>A delivery closes with the change that takes it past this size, which keeps it within a frame of remoting.</summary>
+    /// <summary>
+    /// A delivery closes with the change that takes it past this size, which keeps it within a frame of remoting.
+    /// </summary>
     public const int MaxBytes = 1 << 20;
 
     /// <summary>Keeps a receipt within a frame too, even when it gives a reason for every change.</summary>

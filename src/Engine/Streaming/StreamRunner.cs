@@ -34,7 +34,8 @@ internal sealed partial class StreamRunner : IStepRunner
         {
             var sinks = context.CreateSinks(route);
             _targets.AddRange(sinks.Select(sink => sink.Label));
-            return new RouteWriter(context.Store.NameOf(route), route, sinks.ConvertAll(sink => new SinkWriter(sink, context.Waits, context.Log)));
+            return new RouteWriter(
+                context.Store.NameOf(route), route, sinks.ConvertAll(sink => new SinkWriter(sink, context.Waits, context.Log)));
         })];
     }
 
@@ -107,7 +108,9 @@ internal sealed partial class StreamRunner : IStepRunner
 
         _courier.Tell(consignments);
         var answers = await Task.WhenAll(consignments.Select(each => each.Done.Task)).WaitAsync(cancel);
-        return answers.Select(answer => answer.Receipt.Reasons.GetValueOrDefault(answer.Start)).OfType<string>().FirstOrDefault() is { } reason
+        return answers.Select(answer => answer.Receipt.Reasons.GetValueOrDefault(answer.Start))
+            .OfType<string>()
+            .FirstOrDefault() is { } reason
             ? throw new RunException($"A row could not be repaired: {reason}")
             : Tally.Of([.. answers.Select(answer => (Outcome)answer.Receipt.Outcomes[answer.Start])]);
     }
@@ -117,7 +120,9 @@ internal sealed partial class StreamRunner : IStepRunner
     private static Consignment Consign(Parcel parcel, ulong target) =>
         new(parcel, target, new(TaskCreationOptions.RunContinuationsAsynchronously));
 
-    /// <summary>Has every entity recover while the reader joins its group, so that the first event need not wait for that.</summary>
+    /// <summary>
+    /// Has every entity recover while the reader joins its group, so that the first event need not wait for that.
+    /// </summary>
     private Task<Delivered[]> WakeAsync(ulong[] targets)
     {
         List<Consignment> empty = [.. targets.SelectMany((target, route) =>
@@ -139,7 +144,8 @@ internal sealed partial class StreamRunner : IStepRunner
         // Asked after the records were read, so a table that was dropped before they were sent never hides behind the state.
         var routes = parcels.Select(parcel => parcel.Route).Distinct().ToList();
         var targets = await Task.WhenAll(routes.Select(route => _writers[route].PrepareAsync(cancel)));
-        return new Shipment(account, storage, parcels.ConvertAll(parcel => Consign(parcel, targets[routes.IndexOf(parcel.Route)])));
+        return new Shipment(
+            account, storage, parcels.ConvertAll(parcel => Consign(parcel, targets[routes.IndexOf(parcel.Route)])));
     }
 
     private async Task<BatchAccount> DeliverAsync(Shipment shipment)

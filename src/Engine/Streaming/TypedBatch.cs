@@ -7,7 +7,9 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Streaming;
 
-/// <summary>The rows of a batch of records. Disposing it gives their memory back, and leaves the records and the account.</summary>
+/// <summary>
+/// The rows of a batch of records. Disposing it gives their memory back, and leaves the records and the account.
+/// </summary>
 internal sealed class TypedBatch(RecordBatch records, IReadOnlyList<Route> routes) : IDisposable
 {
     private readonly PooledList<TypedChange> _changes = new(Limits.BatchRecords);

@@ -8,9 +8,12 @@ using ActorEtl.Shared.Pipelines;
 namespace ActorEtl.Engine.Streaming;
 
 /// <summary>A change whose row lies in <see cref="TypedBatch.Rows"/>.</summary>
-internal readonly record struct TypedChange(int Record, int Route, ChangeKind Kind, RecordId Id, Mark Mark, int RowStart, int RowLength);
+internal readonly record struct TypedChange(
+    int Record, int Route, ChangeKind Kind, RecordId Id, Mark Mark, int RowStart, int RowLength);
 
-/// <summary>Routes and types records. A record gives one change, and a tombstone one for each route that heeds it. Not thread-safe.</summary>
+/// <summary>
+/// Routes and types records. A record gives one change, and a tombstone one for each route that heeds it. Not thread-safe.
+/// </summary>
 internal sealed class Typist(IReadOnlyList<Route> routes)
 {
     private readonly RecordDecoder _decoder = new(routes);
@@ -77,14 +80,16 @@ internal sealed class Typist(IReadOnlyList<Route> routes)
 
             var row = batch.Rows.Span[start..];
             var id = new RecordId(KeyHash.Hash(row, _keys[route]), 0);
-            batch.Add(new TypedChange(record, route, ChangeKind.Tombstone, id, MarkOf(batch.Records, record, default, 0), start, row.Length));
+            batch.Add(new TypedChange(
+                record, route, ChangeKind.Tombstone, id, MarkOf(batch.Records, record, default, 0), start, row.Length));
         }
     }
 
     private static Mark MarkOf(RecordBatch records, int record, RecordVersion version, ulong content)
     {
         var place = records.Place(record);
-        var at = new Position(records.Incarnation.Number, place.Partition, place.Offset, Math.Clamp(place.Timestamp, 0, Position.MaxTimestamp));
+        var at = new Position(
+            records.Incarnation.Number, place.Partition, place.Offset, Math.Clamp(place.Timestamp, 0, Position.MaxTimestamp));
         return new Mark(version.Value, version.IsMoment, content, at, at.Timestamp);
     }
 }

@@ -52,7 +52,9 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
 
         // Where the witness knows the row and no copy of it is left, spreading one that may be wrong would hide the loss.
         var canRepair = differences.Count > 0 && !testimony.AwaitsReplay && sample is not null
-            && (testimony.IsDeleted || (truth is not null && ((evidence.Proven is not null && !isOutdone) || testimony.IsSilent || AllAgree(evidence))));
+            && (testimony.IsDeleted
+                || (truth is not null
+                    && ((evidence.Proven is not null && !isOutdone) || testimony.IsSilent || AllAgree(evidence))));
         var mark = new Mark(testimony.Version, false, testimony.Content ?? 0, default, 0);
         var kind = testimony.IsDeleted ? ChangeKind.RepairDelete : ChangeKind.RepairPut;
         return (differences, canRepair ? new Change(kind, new RecordId(evidence.Id, 0), mark, sample) : null);
@@ -71,10 +73,14 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
     private bool AllAgree(Evidence evidence) =>
         evidence.Readable.All(row => RowComparison.DifferingColumns(row, evidence.Readable.First(), route.Schema).Count == 0);
 
-    /// <summary>The row's version, where a column holds it as a whole number. Among equals, the first sink's row counts.</summary>
+    /// <summary>
+    /// The row's version, where a column holds it as a whole number. Among equals, the first sink's row counts.
+    /// </summary>
     private long VersionOf(byte[] row)
     {
-        foreach (var column in route.Version.Select(version => route.Schema.IndexOf(version.Name)).TakeWhile(column => column >= 0))
+        foreach (var column in route.Version
+            .Select(version => route.Schema.IndexOf(version.Name))
+            .TakeWhile(column => column >= 0))
         {
             var value = RowReader.At(row, column);
             if (!value.IsNull)

@@ -26,7 +26,8 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
     /// <summary>The keys, or rows where there is no key, that the last comparison met.</summary>
     public long Compared { get; private set; }
 
-    public async IAsyncEnumerable<(List<Difference> Differences, Change? Repair)> CompareAsync([EnumeratorCancellation] CancellationToken cancel)
+    public async IAsyncEnumerable<(List<Difference> Differences, Change? Repair)> CompareAsync(
+        [EnumeratorCancellation] CancellationToken cancel)
     {
         if (_key.Length == 0)
         {
@@ -51,14 +52,16 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
         var witness = await ReadWitnessAsync(cancel);
 
         // For each key: the content that it should have, and how many sinks hold just that.
-        var keys = witness.Keys.Where(id => !witness.About(id).IsDeleted).ToDictionary(id => id, id => (witness.About(id).Content ?? 0, 0));
+        var keys = witness.Keys.Where(id => !witness.About(id).IsDeleted)
+            .ToDictionary(id => id, id => (witness.About(id).Content ?? 0, 0));
         foreach (var sink in _sinks)
         {
             await foreach (var row in sink.ScanAsync(cancel))
             {
                 var (id, content) = (IdOf(row.Values, witness), KeyHash.ContentOf(row.Values));
                 var (expected, agreeing) = keys.GetValueOrDefault(id, (content, 0));
-                keys[id] = (expected, agreeing + (content == expected && row.Unreadable is null && !witness.About(id).IsDeleted ? 1 : 0));
+                var agrees = content == expected && row.Unreadable is null && !witness.About(id).IsDeleted;
+                keys[id] = (expected, agreeing + (agrees ? 1 : 0));
             }
         }
 
@@ -88,7 +91,8 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
             await ScanSourceAsync(
                 (change, row) =>
                 {
-                    if (found.GetValueOrDefault(witness.IdOf(change.Id.Stream)) is { Proven: null, Testimony.AwaitsReplay: false } evidence
+                    if (found.GetValueOrDefault(witness.IdOf(change.Id.Stream))
+                        is { Proven: null, Testimony.AwaitsReplay: false } evidence
                         && evidence.Testimony.Content == change.Mark.Content)
                     {
                         evidence.Proven = row.ToArray();
@@ -102,12 +106,15 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
         return found.Values.Where(evidence => later.About(evidence.Id) == evidence.Testimony);
     }
 
-    /// <summary>Rows without a key can only be counted: each sink must hold each row as often as the others, and as a source that ends.</summary>
+    /// <summary>
+    /// Rows without a key can only be counted: each sink must hold each row as often as the others, and as a source that ends.
+    /// </summary>
     private async Task<List<Difference>> CompareAppendsAsync(CancellationToken cancel)
     {
         Dictionary<ulong, int[]> counts = [];
         void Count(ReadOnlySpan<byte> row, int holder) =>
-            (CollectionsMarshal.GetValueRefOrAddDefault(counts, KeyHash.ContentOf(row), out _) ??= new int[_sinks.Count + 1])[holder]++;
+            (CollectionsMarshal.GetValueRefOrAddDefault(counts, KeyHash.ContentOf(row), out _)
+                ??= new int[_sinks.Count + 1])[holder]++;
 
         foreach (var (index, sink) in _sinks.Index())
         {
@@ -129,10 +136,13 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
         foreach (var (index, sink) in _sinks.Index())
         {
             var lacking = counts.Values.Sum(held => Math.Max(Due(held) - held[index], 0L));
-            var extra = _route.To[index].Mode == WriteMode.Replace ? counts.Values.Sum(held => Math.Max(held[index] - Due(held), 0L)) : 0;
+            var extra = _route.To[index].Mode == WriteMode.Replace
+                ? counts.Values.Sum(held => Math.Max(held[index] - Due(held), 0L))
+                : 0;
             if (lacking + extra > 0)
             {
-                differences.Add(new Difference("(no key)", sink.Label, $"rows missing: {lacking}; rows that should not be there: {extra}"));
+                differences.Add(
+                    new Difference("(no key)", sink.Label, $"rows missing: {lacking}; rows that should not be there: {extra}"));
             }
         }
 
@@ -162,7 +172,8 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
         {
             using var owned = records;
             using var batch = typist.Type(records);
-            foreach (var change in batch.Changes.Where(change => change.Route == routeIndex && change.Kind != ChangeKind.Tombstone))
+            foreach (var change in batch.Changes
+                .Where(change => change.Route == routeIndex && change.Kind != ChangeKind.Tombstone))
             {
                 see(change, batch.RowOf(change));
             }

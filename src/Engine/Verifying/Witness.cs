@@ -9,7 +9,8 @@ namespace ActorEtl.Engine.Verifying;
 /// <param name="Content">The hash of the row, if there should be one.</param>
 /// <param name="Version">What the sinks were told with it.</param>
 /// <param name="AwaitsReplay">A sink refused this row, so it is known to lack it.</param>
-internal readonly record struct Testimony(ulong? Content, bool IsDeleted = false, long Version = long.MinValue, bool AwaitsReplay = false)
+internal readonly record struct Testimony(
+    ulong? Content, bool IsDeleted = false, long Version = long.MinValue, bool AwaitsReplay = false)
 {
     public bool IsSilent => Content is null && !IsDeleted;
 }
@@ -46,7 +47,10 @@ internal sealed class StateWitness(SliceState[] slices, bool isVersioned) : IWit
     public Testimony About(UInt128 id) => slices[KeyHash.SliceOf(id, slices.Length)].Recall(KeyHash.Of(id)) switch
     {
         { Newest: { } newest } memory =>
-            new Testimony(newest.Content, Version: isVersioned ? newest.Version : newest.At.Timestamp, AwaitsReplay: memory.Laggards is not null),
+            new Testimony(
+                newest.Content,
+                Version: isVersioned ? newest.Version : newest.At.Timestamp,
+                AwaitsReplay: memory.Laggards is not null),
         { Grave: not null } => new Testimony(null, IsDeleted: true),
         _ => default,
     };

@@ -15,7 +15,9 @@ internal sealed class RouteWriter(string name, Route route, IReadOnlyList<SinkWr
 
     public ulong Rules { get; } = Fingerprints.OfRules(route);
 
-    /// <summary>Creates what is missing, and returns a hash that changes whenever a sink may lack rows that it once confirmed.</summary>
+    /// <summary>
+    /// Creates what is missing, and returns a hash that changes whenever a sink may lack rows that it once confirmed.
+    /// </summary>
     public async Task<ulong> PrepareAsync(CancellationToken cancel) =>
         Fingerprints.Of([route.Schema.ToString(), .. await Task.WhenAll(sinks.Select(sink => sink.PrepareAsync(cancel)))]);
 

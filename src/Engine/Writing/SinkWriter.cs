@@ -26,7 +26,8 @@ internal sealed partial class SinkWriter : IAsyncDisposable
     public SinkWriter(ISink sink, IWaitReport waits, ILogger log)
     {
         (_sink, _waits, _log) = (sink, waits, log);
-        _lanes = [.. Enumerable.Range(0, sink.Connections).Select(_ => Channel.CreateUnbounded<Request>(new() { SingleReader = true }))];
+        _lanes = [.. Enumerable.Range(0, sink.Connections)
+            .Select(_ => Channel.CreateUnbounded<Request>(new() { SingleReader = true }))];
         _loops = [.. _lanes.Select(lane => Task.Run(() => ServeAsync(lane.Reader)))];
     }
 
@@ -97,7 +98,8 @@ internal sealed partial class SinkWriter : IAsyncDisposable
         requests.ForEach(request => rows.AddRange(request.Rows));
         try
         {
-            Distribute(requests, await _sink.WriteAsync(new WriteBatch(rows, requests.ConvertAll(request => request.Fence)), stop));
+            Distribute(
+                requests, await _sink.WriteAsync(new WriteBatch(rows, requests.ConvertAll(request => request.Fence)), stop));
         }
         catch (FencedException fenced)
         {
@@ -123,7 +125,8 @@ internal sealed partial class SinkWriter : IAsyncDisposable
         {
             var (from, count) = (start, request.Rows.Count);
             request.Take(faults.Where(fault => fault.Row >= from && fault.Row < from + count)
-                .Select(fault => new RowFault(fault.Row - from, fault.Kind, $"{_sink.Label}: {Texts.Shorten(fault.Reason, ReasonLength)}")));
+                .Select(fault => new RowFault(
+                    fault.Row - from, fault.Kind, $"{_sink.Label}: {Texts.Shorten(fault.Reason, ReasonLength)}")));
             start += count;
         }
 
@@ -137,8 +140,10 @@ internal sealed partial class SinkWriter : IAsyncDisposable
     private static void Fence(List<Request> requests, Predicate<Request> isFenced) => requests.RemoveAll(request =>
         isFenced(request) && request.Done.TrySetException(new FencedException([request.Fence.Slice])));
 
-    [LoggerMessage(LogLevel.Warning, "{Sink} holds newer versions of some keys than the state knows, and keeps them. That is right after " +
-        "--from-start, a crash or `remember`. After a change of `version`, delete it and run with --from-start.")]
+    [LoggerMessage(LogLevel.Warning,
+        "{Sink} holds newer versions of some keys than the state knows, and keeps them. " +
+        "That is right after --from-start, a crash or `remember`. " +
+        "After a change of `version`, delete it and run with --from-start.")]
     private static partial void LogSuperseded(ILogger log, string sink);
 
     private sealed class Request(List<SinkRow> rows, Fence fence, Ownership ownership) : PendingRows(rows)

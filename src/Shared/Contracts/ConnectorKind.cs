@@ -8,7 +8,9 @@ namespace ActorEtl.Shared.Contracts;
 /// <summary>A connector as a pipeline file names it.</summary>
 internal abstract record ConnectorKind(string Name, string Doc, IReadOnlyList<Option> Options);
 
-/// <param name="Create">Makes the source without connecting. Throws <see cref="UsageException"/> for settings that conflict.</param>
+/// <param name="Create">
+/// Makes the source without connecting. Throws <see cref="UsageException"/> for settings that conflict.
+/// </param>
 internal sealed record SourceKind(string Name, string Doc, IReadOnlyList<Option> Options, Func<SourceContext, ISource> Create)
     : ConnectorKind(Name, Doc, Options)
 {
@@ -16,7 +18,9 @@ internal sealed record SourceKind(string Name, string Doc, IReadOnlyList<Option>
     public bool IsEndless { get; init; }
 }
 
-/// <param name="Create">Makes the sink without connecting. Throws <see cref="UsageException"/> for what it could never write.</param>
+/// <param name="Create">
+/// Makes the sink without connecting. Throws <see cref="UsageException"/> for what it could never write.
+/// </param>
 internal sealed record SinkKind(string Name, string Doc, IReadOnlyList<Option> Options, Func<SinkContext, ISink> Create)
     : ConnectorKind(Name, Doc, Options);
 
@@ -31,4 +35,5 @@ internal sealed record SourceContext(string Pipeline, string Step, Settings Sett
 /// sort as the versions do.
 /// </param>
 internal sealed record SinkContext(
-    string Owner, Settings Settings, Schema Schema, IReadOnlyList<int> Key, IReadOnlyList<int> Version, WriteMode Mode, ILogger Log);
+    string Owner, Settings Settings, Schema Schema, IReadOnlyList<int> Key,
+    IReadOnlyList<int> Version, WriteMode Mode, ILogger Log);

@@ -13,7 +13,9 @@ internal interface ISink : IAsyncDisposable
     /// <summary>How many writes at once serve it best.</summary>
     int Connections { get; }
 
-    /// <summary>Tries the connection, compares the target's columns and changes nothing. Returns what it found, in a few words.</summary>
+    /// <summary>
+    /// Tries the connection, compares the target's columns and changes nothing. Returns what it found, in a few words.
+    /// </summary>
     Task<string> CheckAsync(CancellationToken cancel);
 
     /// <summary>
@@ -39,7 +41,9 @@ internal interface ISink : IAsyncDisposable
 /// <summary>One run of a copy. Where the target has transactions, disposing it uncommitted leaves the target as it was.</summary>
 internal interface ILoad : IAsyncDisposable
 {
-    /// <summary>Returns the rows that did not land. No key comes twice in one call; a later call's row replaces an earlier one's.</summary>
+    /// <summary>
+    /// Returns the rows that did not land. No key comes twice in one call; a later call's row replaces an earlier one's.
+    /// </summary>
     Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel);
 
     Task CommitAsync(CancellationToken cancel);
@@ -58,16 +62,23 @@ internal enum RowAction : byte
 }
 
 /// <param name="Values">The row, as <see cref="Rows.RowWriter"/> lays it out.</param>
-/// <param name="Version">Orders the rows of one key, for a sink that keeps versions apart from columns. Any value can occur.</param>
+/// <param name="Version">
+/// Orders the rows of one key, for a sink that keeps versions apart from columns. Any value can occur.
+/// </param>
 /// <param name="Id">Set only for a route without a key.</param>
-/// <param name="IsLikelyNew">A put of a key that the state has never seen. Only a hint: the target may hold it all the same.</param>
+/// <param name="IsLikelyNew">
+/// A put of a key that the state has never seen. Only a hint: the target may hold it all the same.
+/// </param>
 internal readonly record struct SinkRow(
-    ReadOnlyMemory<byte> Values, RowAction Action = RowAction.Put, long Version = 0, RecordId Id = default, bool IsLikelyNew = false);
+    ReadOnlyMemory<byte> Values, RowAction Action = RowAction.Put,
+    long Version = 0, RecordId Id = default, bool IsLikelyNew = false);
 
 /// <summary>A slice's owner has a greater epoch than every owner before it.</summary>
 internal readonly record struct Fence(int Slice, long Epoch);
 
-/// <param name="Fences">One for each slice that has rows here. A sink that can, raises and checks them in the write's transaction.</param>
+/// <param name="Fences">
+/// One for each slice that has rows here. A sink that can, raises and checks them in the write's transaction.
+/// </param>
 internal sealed record WriteBatch(IReadOnlyList<SinkRow> Rows, IReadOnlyList<Fence> Fences);
 
 internal enum FaultKind : byte

@@ -19,7 +19,9 @@ internal interface IRecordSource : ISource
     /// <summary>Starts to read from where the step left off, sharing the partitions with its other nodes.</summary>
     IRecordReader Open(ReadContext context);
 
-    /// <summary>Reads all that the source holds now, from its start, and leaves no trace. The caller disposes each batch.</summary>
+    /// <summary>
+    /// Reads all that the source holds now, from its start, and leaves no trace. The caller disposes each batch.
+    /// </summary>
     IAsyncEnumerable<RecordBatch> ScanAsync(CancellationToken cancel);
 }
 

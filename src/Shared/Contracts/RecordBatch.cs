@@ -23,7 +23,8 @@ internal interface IRecordNames
 internal sealed class RecordBatch(Incarnation incarnation, IRecordNames names) : IDisposable
 {
     private readonly ByteBuffer _bytes = new(Limits.BatchBytes);
-    private readonly PooledList<(RecordPlace Place, int Start, int KeyLength, int ValueLength)> _records = new(Limits.BatchRecords);
+    private readonly PooledList<(RecordPlace Place, int Start, int KeyLength, int ValueLength)> _records =
+        new(Limits.BatchRecords);
     private Dictionary<int, string>? _faults;
 
     public Incarnation Incarnation => incarnation;

@@ -15,7 +15,8 @@ internal readonly partial record struct ColumnType(ValueKind Kind, bool IsArray 
 
     /// <summary>The names of the kinds in a pipeline file, in the order of <see cref="ValueKind"/>.</summary>
     public static IReadOnlyList<string> Names { get; } =
-        ["text", "bool", "int", "bigint", "double", "decimal", "date", "time", "timestamp", "timestamptz", "uuid", "bytes", "json"];
+        ["text", "bool", "int", "bigint", "double", "decimal", "date", "time", "timestamp",
+        "timestamptz", "uuid", "bytes", "json"];
 
     public ColumnType Element => this with { IsArray = false };
 
@@ -38,6 +39,8 @@ internal readonly partial record struct ColumnType(ValueKind Kind, bool IsArray 
     public override string ToString() =>
         Names[(int)Kind] + (Precision > 0 ? $"({Precision},{Scale})" : "") + (IsArray ? "[]" : "");
 
-    [GeneratedRegex(@"^\s*(?<kind>[a-zA-Z]+)(?>\s*)(\(\s*(?<precision>[0-9]{1,4})\s*(,\s*(?<scale>[0-9]{1,4})\s*)?\))?(?<array>\[\])?\s*$")]
+    [GeneratedRegex(
+        @"^\s*(?<kind>[a-zA-Z]+)(?>\s*)" +
+        @"(\(\s*(?<precision>[0-9]{1,4})\s*(,\s*(?<scale>[0-9]{1,4})\s*)?\))?(?<array>\[\])?\s*$")]
     private static partial Regex Spelling();
 }

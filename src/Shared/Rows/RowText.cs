@@ -32,7 +32,8 @@ internal static class RowText
             ValueKind.Decimal => value.Decimal,
             ValueKind.Date => Moments.DateText(value.Int32),
             ValueKind.Time => Moments.TimeText(value.Int64),
-            ValueKind.Timestamp or ValueKind.TimestampTz => Moments.TimestampText(value.Int64, type.Kind == ValueKind.TimestampTz),
+            ValueKind.Timestamp or ValueKind.TimestampTz =>
+                Moments.TimestampText(value.Int64, type.Kind == ValueKind.TimestampTz),
             ValueKind.Uuid => value.Uuid.ToString(),
             ValueKind.Bytes => Convert.ToBase64String(value.Bytes),
             _ => value.Text,

@@ -28,7 +28,9 @@ internal readonly ref struct RowWriter(ByteBuffer buffer)
     /// <summary>Writes an int, or a date as days since <see cref="Moments.Epoch"/>.</summary>
     public void Int32(int value) => BinaryPrimitives.WriteInt32BigEndian(Value(4), value);
 
-    /// <summary>Writes a bigint, or microseconds: since midnight for a time, since <see cref="Moments.Epoch"/> for a timestamp.</summary>
+    /// <summary>
+    /// Writes a bigint, or microseconds: since midnight for a time, since <see cref="Moments.Epoch"/> for a timestamp.
+    /// </summary>
     public void Int64(long value) => BinaryPrimitives.WriteInt64BigEndian(Value(8), value);
 
     public void Double(double value) => BinaryPrimitives.WriteDoubleBigEndian(Value(8), value);

@@ -12,7 +12,8 @@ public sealed class PostgresRefusalTests(PostgresFixture postgres) : PostgresSin
     {
         Sql("CREATE TABLE t (id int PRIMARY KEY, v int CHECK (v < 9)); INSERT INTO t VALUES (1001, 1), (1002, 7)");
         var sink = Open("id int; v int", version: ["v"]);
-        SinkRow[] Thousand(int first) => [.. Enumerable.Range(first, 1000).Select(id => Put(id, id == 2500 ? 9 : 5) with { IsLikelyNew = true })];
+        SinkRow[] Thousand(int first) =>
+            [.. Enumerable.Range(first, 1000).Select(id => Put(id, id == 2500 ? 9 : 5) with { IsLikelyNew = true })];
 
         await WriteAsync(sink, [.. Thousand(0), Put(1001, 2)]);
         Assert.Equal(500, Assert.Single(await OfferAsync(sink, Thousand(2000))).Row);

@@ -25,7 +25,8 @@ public sealed class PostgresUrlTests
     [InlineData("p%40%2F%3F%25%C3%A9", "p@/?%é")]
     [InlineData("a+b;c='d'#e:f@g?h", "a+b;c='d'#e:f@g?h")]
     public void A_password_arrives_as_it_was_meant(string written, string meant) => Assert.Equal(
-        meant, new NpgsqlConnectionStringBuilder(PostgresUrl.Parse($"postgresql://u:{written}@db/crm").ConnectionString).Password);
+        meant,
+        new NpgsqlConnectionStringBuilder(PostgresUrl.Parse($"postgresql://u:{written}@db/crm").ConnectionString).Password);
 
     [Theory]
     [InlineData("", SslMode.Prefer)]

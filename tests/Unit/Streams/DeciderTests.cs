@@ -147,7 +147,9 @@ public class DeciderTests
     private Verdict Put(long version, char content, Position at, int refusedBy = 0) =>
         _decider.Decide(ref _memory, ChangeKind.Put, new Mark(version, false, content, at, at.Timestamp), refusedBy);
 
-    private Verdict Tombstone(Position at) => _decider.Decide(ref _memory, ChangeKind.Tombstone, new Mark(0, false, 0, at, at.Timestamp));
+    private Verdict Tombstone(Position at) =>
+        _decider.Decide(ref _memory, ChangeKind.Tombstone, new Mark(0, false, 0, at, at.Timestamp));
 
-    private Verdict Repair(ChangeKind kind, char content) => _decider.Decide(ref _memory, kind, new Mark(0, false, content, default, 0));
+    private Verdict Repair(ChangeKind kind, char content) =>
+        _decider.Decide(ref _memory, kind, new Mark(0, false, content, default, 0));
 }

@@ -26,7 +26,8 @@ internal sealed record History(List<StreamEvent> Events, HashSet<int> Untyped, b
             events.Add(new StreamEvent($"k{key}", version, content, isKeyed ? key % partitions : random.Next(partitions), clock));
         }
 
-        var untyped = Enumerable.Range(0, events.Count).Where(i => hasUntyped && events[i].Content is not null && random.Next(6) == 0);
+        var untyped = Enumerable.Range(0, events.Count)
+            .Where(i => hasUntyped && events[i].Content is not null && random.Next(6) == 0);
         return new History([.. StreamModel.WithClocks(events)], [.. untyped], isVersioned, versionIsColumn);
     }
 }

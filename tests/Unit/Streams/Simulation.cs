@@ -28,7 +28,11 @@ internal sealed class Simulation
         (_random, History, _crashChance) = (random, History.Random(random), random.NextDouble() / 10);
         _partitions = [.. _committed.Select((_, partition) =>
             Enumerable.Range(0, History.Events.Count).Where(i => History.Events[i].Partition == partition).ToList())];
-        Sinks = [new(History.VersionIsColumn ? Guard.Column : Guard.None), .. random.Next(4) > 0 ? [new ModelSink(Guard.External)] : (ModelSink[])[]];
+        Sinks =
+        [
+            new(History.VersionIsColumn ? Guard.Column : Guard.None),
+            .. random.Next(4) > 0 ? [new ModelSink(Guard.External)] : (ModelSink[])[]
+        ];
         foreach (var sink in Sinks)
         {
             (sink.Refuses, sink.RefusesDeletes) = ((char)('a' + random.Next(6)), random.Next(8) == 0);
@@ -193,5 +197,6 @@ internal sealed class Simulation
 
 file static class SeededShuffle
 {
-    public static IEnumerable<T> Shuffle<T>(this IEnumerable<T> items, Random random) => items.OrderBy(_ => random.Next()).ToList();
+    public static IEnumerable<T> Shuffle<T>(this IEnumerable<T> items, Random random) =>
+        items.OrderBy(_ => random.Next()).ToList();
 }

@@ -11,7 +11,8 @@ namespace ActorEtl.Unit.Streams;
 public class SliceStateTests
 {
     private static readonly Mark Extreme = new(
-        long.MinValue, true, ulong.MaxValue, new Position(0xFF_FFFF, ushort.MaxValue, (1L << 48) - 1, Position.MaxTimestamp), Position.MaxTimestamp - 7);
+        long.MinValue, true, ulong.MaxValue,
+        new Position(0xFF_FFFF, ushort.MaxValue, (1L << 48) - 1, Position.MaxTimestamp), Position.MaxTimestamp - 7);
 
     [Fact]
     public void An_entry_keeps_the_largest_values_in_54_bytes()
@@ -25,10 +26,13 @@ public class SliceStateTests
     public void Every_key_of_a_large_slice_is_found_again_also_from_a_snapshot_and_after_others_expire()
     {
         var (random, state) = (new Random(1), new SliceState());
-        var keys = Enumerable.Range(0, 100_000).Select(_ => new KeyHash((ulong)random.NextInt64(long.MinValue, long.MaxValue), (uint)random.Next())).ToList();
+        var keys = Enumerable.Range(0, 100_000)
+            .Select(_ => new KeyHash((ulong)random.NextInt64(long.MinValue, long.MaxValue), (uint)random.Next()))
+            .ToList();
         foreach (var chunk in keys.Index().Chunk(1000))
         {
-            state.Apply(Remembered(chunk.Select(key => (key.Item, new KeyMemory(Extreme with { Version = key.Index }, true), (uint)(key.Index % 2 * 100)))));
+            state.Apply(Remembered(chunk.Select(key =>
+                (key.Item, new KeyMemory(Extreme with { Version = key.Index }, true), (uint)(key.Index % 2 * 100)))));
         }
 
         var recovered = new SliceState();
@@ -36,14 +40,16 @@ public class SliceStateTests
         Assert.All(keys.Index(), key => Assert.Equal(key.Index, recovered.Recall(key.Item).Newest?.Version));
 
         recovered.Forget(DateTimeOffset.FromUnixTimeSeconds(50));
-        Assert.All(keys.Index(), key => Assert.Equal(key.Index % 2 == 1 ? key.Index : null, recovered.Recall(key.Item).Newest?.Version));
+        Assert.All(
+            keys.Index(), key => Assert.Equal(key.Index % 2 == 1 ? key.Index : null, recovered.Recall(key.Item).Newest?.Version));
     }
 
     [Fact]
     public void A_snapshot_is_wanted_once_half_of_what_is_stored_is_dead()
     {
         var state = new SliceState();
-        var keys = Remembered(Enumerable.Range(1, 5000).Select(i => (new KeyHash((ulong)i * 0x9E3779B97F4A7C15, (uint)i), new KeyMemory(Extreme, true), 0u)));
+        var keys = Remembered(Enumerable.Range(1, 5000)
+            .Select(i => (new KeyHash((ulong)i * 0x9E3779B97F4A7C15, (uint)i), new KeyMemory(Extreme, true), 0u)));
         state.Apply(keys);
         state.Apply(keys);
         Assert.False(state.WantsSnapshot);
@@ -91,10 +97,12 @@ public class SliceStateTests
     public void A_repeat_is_stored_as_little_more_than_its_key_and_moves_only_the_position()
     {
         var state = new SliceState();
-        Mark MarkOf(int key, int round) => new(1, false, 1, new Position(1, key / 50, (1000 * round) + key, 500 + round), 500 + round);
+        Mark MarkOf(int key, int round) =>
+            new(1, false, 1, new Position(1, key / 50, (1000 * round) + key, 500 + round), 500 + round);
         var sizes = Enumerable.Range(0, 2).Select(round =>
         {
-            var changes = Enumerable.Range(0, 200).Select(key => new Change(ChangeKind.Put, new((uint)key, 0), MarkOf(key, round), default));
+            var changes = Enumerable.Range(0, 200)
+                .Select(key => new Change(ChangeKind.Put, new((uint)key, 0), MarkOf(key, round), default));
             using var plan = new BatchPlan(new Decider(isVersioned: true, sinkCount: 1), changes.ToArray(), state.Recall);
             var stored = BatchEvents.After(plan, state, DateTimeOffset.UtcNow, TimeSpan.FromDays(7)).ToByteArray();
             state.Apply(Manifests.Parse("remembered.1", stored));
@@ -103,7 +111,8 @@ public class SliceStateTests
 
         Assert.Equal([54, 16], sizes.ToList());
         Assert.All(Enumerable.Range(0, 200), key =>
-            Assert.Equal(new KeyMemory(MarkOf(key, 1) with { Since = 500 }, IsConfirmed: true), state.Recall(KeyHash.Of((uint)key))));
+            Assert.Equal(
+                new KeyMemory(MarkOf(key, 1) with { Since = 500 }, IsConfirmed: true), state.Recall(KeyHash.Of((uint)key))));
     }
 
     // What these pin is in users' state databases. A change here needs a new manifest and a migration, not a new value.
@@ -146,7 +155,8 @@ public class SliceStateTests
         ];
         Assert.Equal(Manifests.All.Select(known => known.Type), messages.Select(message => message.GetType()));
         Assert.All(messages, message => Assert.Equal(message, Manifests.Parse(Manifests.Of(message), message.ToByteArray())));
-        Assert.Contains("newer release", Assert.Throws<SerializationException>(() => Manifests.Parse("remembered.2", [])).Message);
+        Assert.Contains(
+            "newer release", Assert.Throws<SerializationException>(() => Manifests.Parse("remembered.2", [])).Message);
     }
 
     private static KeysRemembered Remembered(IEnumerable<(KeyHash Key, KeyMemory Memory, uint SeenAt)> keys)
