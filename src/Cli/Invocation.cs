@@ -60,6 +60,18 @@ internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Outpu
             ?? throw new UsageException(
                 $"{File} has no step `{name}`. {Spelling.Suggest(name, pipeline.Steps.Select(step => step.Name))}")];
 
+    /// <summary>Opens the state, or says that there is none: an answer from a mistyped state would look like a real one.</summary>
+    public async Task<bool> TryOpenStateAsync()
+    {
+        var exists = await Host.State.TryOpenAsync(Cancel);
+        if (!exists)
+        {
+            Host.Log.Write($"Nothing has run on {Host.State.Label}. Name the run's state with --state or ACTORETL_STATE.");
+        }
+
+        return exists;
+    }
+
     /// <summary>A command to suggest, on this file and this state.</summary>
     public string Hint(string command) =>
         $"actoretl {command} {File}" + (Host.StateLocation is { } folder && !Host.State.IsShared ? $" --state {folder}" : "");

@@ -11,3 +11,14 @@ internal sealed class RunException(string message, Exception? cause = null) : Ex
 
 /// <summary>A server is away or busy. The engine repeats the call for as long as that lasts.</summary>
 internal sealed class OutageException(string message, Exception? cause = null) : ExplainedException(message, cause);
+
+internal static class Exceptions
+{
+    /// <summary>A failure and all that lie under it, outermost first.</summary>
+    public static IEnumerable<Exception> Chain(Exception failure) => failure switch
+    {
+        AggregateException several => several.InnerExceptions.SelectMany(Chain),
+        { InnerException: { } cause } => Chain(cause).Prepend(failure),
+        _ => [failure],
+    };
+}

@@ -107,6 +107,35 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
     }
 
     [Fact]
+    public async Task Verify_allows_for_what_a_table_rightly_changes_and_for_a_key_of_a_new_type()
+    {
+        Sql("create table leads (id bigint primary key, v int, name text not null default 'n', ip inet, at timestamptz(0))");
+        Folder.Write("in.jsonl", """{"id": 1, "v": 1, "ip": "2001:DB8::1", "at": "2025-01-01T00:00:00.4Z"}""");
+        foreach (var type in (string[])["int", "bigint"])
+        {
+            Folder.Write(File, $$$"""
+                name: fitted
+                steps:
+                  leads:
+                    from: {files: {path: in.jsonl}}
+                    key: id
+                    version: v
+                    columns: {id: {{{type}}}, v: int, name: text, ip: text, at: timestamptz}
+                    to:
+                      - postgres: {url: "${POSTGRES_URL}", table: leads}
+                      - elasticsearch: {url: "${ELASTICSEARCH_URL}", index: leads}
+                """);
+            await Do("run", File);
+            await Do("verify", File);
+        }
+
+        Sql("update leads set ip = null");
+        Assert.Contains("differs in ip", (await Start("verify", File).ExitsAsync(1)).Output);
+        Assert.Contains("Nothing has run", (await Do("entity", "show", File, "leads", "1", "--state", "typo")).Log);
+        await Start("dead-letters", "replay", File, "--id", "99").ExitsAsync(1);
+    }
+
+    [Fact]
     public async Task A_repair_never_replaces_a_newer_version_than_the_state_knows()
     {
         Pipeline();

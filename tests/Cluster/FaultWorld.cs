@@ -28,6 +28,9 @@ public abstract class FaultWorld : World
 
     protected override int Partitions => 4;
 
+    /// <summary>Held while a round is sent. A round that met a broker going down could not say what it had sent.</summary>
+    protected SemaphoreSlim Producing { get; } = new(1);
+
     protected string FirstNode { get; } = $"127.0.0.1:{Loopback.FreePort()}";
 
     public override async Task DisposeAsync()
@@ -50,10 +53,12 @@ public abstract class FaultWorld : World
         for (var round = 0; round < 2000 && !_loading.IsCancellationRequested; round++, await Task.Delay(50))
         {
             var events = Enumerable.Range(0, 100).Select(_ => NextEvent(round)).ToList();
+            await Producing.WaitAsync();
             Kafka.ProduceMany(Topic, events.Count, i => (Bytes(events[i].Key), events[i].Content is null ? null : Bytes(
                 new JsonObject { ["id"] = events[i].Key, ["v"] = events[i].Version, ["name"] = events[i].Content }
                     .ToJsonString())));
             _sent.AddRange(events);
+            Producing.Release();
         }
     });
 

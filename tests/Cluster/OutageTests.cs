@@ -45,8 +45,18 @@ public class OutageTests(SharedPostgres postgres, ITestOutputHelper output) : Fa
         Survives("Waiting for elasticsearch", Elastic.StopAsync, Elastic.RestartAsync);
 
     [Fact]
-    public Task The_broker_goes_down_and_comes_back() =>
-        Survives("Waiting for kafka", () => Task.Run(Kafka.Down), () => Task.Run(Kafka.Up));
+    public Task The_broker_goes_down_and_comes_back() => Survives(
+        "Waiting for kafka",
+        async () =>
+        {
+            await Producing.WaitAsync();
+            Kafka.Down();
+        },
+        () =>
+        {
+            Kafka.Up();
+            return Task.FromResult(Producing.Release());
+        });
 
     [Theory]
     [InlineData("SIGINT")]

@@ -57,6 +57,7 @@ internal static class DeadLettersCommand
             if (tally.DeadLetters > 0)
             {
                 call.Output.Text($"  To see why they failed again: {call.Hint("dead-letters list")}");
+                call.Output.Text($"  To drop one that was mended at its source: {call.Hint("dead-letters discard")} --id N");
             }
         }
 
@@ -86,7 +87,8 @@ internal static class DeadLettersCommand
     {
         List<(Step, DeadLetterStore)> found = [];
         var steps = call.ChosenSteps(pipeline);
-        foreach (var step in await call.Host.State.TryOpenAsync(call.Cancel) ? steps : [])
+        var hasState = await call.TryOpenStateAsync();
+        foreach (var step in hasState ? steps : [])
         {
             var store = new DeadLetterStore(call.Host.State, pipeline.Name, step.Name, call.Host.Secrets);
             if (await store.CountAsync(IdsOf(call), call.Cancel) > 0)
@@ -95,10 +97,14 @@ internal static class DeadLettersCommand
             }
         }
 
-        if (found.Count == 0)
+        if (found.Count == 0 && IdsOf(call).Length > 0)
         {
-            call.Host.Log.Write(
-                $"`{pipeline.Name}` has no {(IdsOf(call).Length > 0 ? "such " : "")}dead letters in {call.Host.State.Label}.");
+            throw new RunException($"`{pipeline.Name}` has no such dead letter in {call.Host.State.Label}.");
+        }
+
+        if (found.Count == 0 && hasState)
+        {
+            call.Host.Log.Write($"`{pipeline.Name}` has no dead letters in {call.Host.State.Label}.");
         }
 
         return found;

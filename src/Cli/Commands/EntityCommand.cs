@@ -49,7 +49,7 @@ internal static class EntityCommand
         }
 
         var hash = KeyHash.Hash(row.Span, [.. route.KeyColumns()]);
-        var hasState = await call.Host.State.TryOpenAsync(call.Cancel);
+        var hasState = await call.TryOpenStateAsync();
         var slice = KeyHash.SliceOf(hash, hasState ? await context.Store.SlicesAsync(call.Cancel) : step.Slices);
         var state = hasState ? await context.Store.ReadSliceAsync(route, slice, call.Cancel) : new SliceState();
         var facts = new JsonObject { ["step"] = step.Name, ["route"] = route.Name, ["key"] = key, ["slice"] = slice };

@@ -54,8 +54,9 @@ internal static class VerifyCommand
         {
             call.Output.Text(repairs is null
                 ? $"To put them right: {call.Hint("verify")} --repair"
-                : "What still differs waits as a dead letter, has no key, or has no right copy left. " +
-                    $"See: {call.Hint("dead-letters list")}");
+                : "What still differs cannot be repaired: a dead letter, a newer version than was delivered, " +
+                    "a row without a key, or one of which no right copy is left.");
+            call.Output.Text($"For a key whose newest version is a dead letter: {call.Hint("dead-letters replay")}");
         }
 
         return remaining > 0 ? 1 : 0;

@@ -161,9 +161,10 @@ internal sealed partial class GroupMember : IDisposable
     private bool IsBatchDue() => !_batches.IsEmpty && (_batches.IsFull || IsDrained() ||
         (_handover.IsEngineWaiting && _batches.Age >= (_owned.HaveBacklog ? BacklogLinger : Linger)));
 
-    // A new member gets nothing in the first round, while the others give partitions up. The second may take a session.
+    // A new member gets nothing in the first round, while the others give partitions up. They may take a session to hear
+    // of the second, and that may take another.
     private bool IsDrained() => _life.Context.Drain && _isAssigned && _owned.AreDone &&
-        (_owned.Count > 0 || _sinceRebalance.Elapsed > _life.Clients.SessionTimeout + RevokeTime);
+        (_owned.Count > 0 || _sinceRebalance.Elapsed > (2 * _life.Clients.SessionTimeout) + RevokeTime);
 
     private bool TryHandOver()
     {

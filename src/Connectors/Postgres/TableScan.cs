@@ -30,6 +30,9 @@ internal static class TableScan
         await session.BeginAsync(cancel);
         var texts = string.Join(", ", columns.Select(AsText));
         await session.RunAsync($"DECLARE scan NO SCROLL CURSOR FOR SELECT {texts} FROM {table.Sql}", cancel);
+        var leeway = new Leeway(
+            [.. columns.Where(column => column.Target is { IsNotNull: true, Default: not null }).Select(column => column.Place)],
+            [.. columns.Where(Respells).Select(column => column.Place)]);
         using var buffer = new ByteBuffer();
         for (var more = true; more;)
         {
@@ -39,10 +42,13 @@ internal static class TableScan
             while (await reader.ReadAsync(cancel))
             {
                 more = true;
-                yield return Read(reader, columns, buffer);
+                yield return Read(reader, columns, buffer) with { Leeway = leeway };
             }
         }
     }
+
+    private static bool Respells(FittedColumn column) => column.Conversion.Rounds || (column.Type.Kind == ValueKind.Text
+        && column.Target.Type is not ({ Name: "text" or "varchar" or "citext" or "uuid" } or { Category: 'E' }));
 
     /// <summary>A value's text; for an array, a JSON array of its elements' texts.</summary>
     private static string AsText(FittedColumn column) => column.Target switch

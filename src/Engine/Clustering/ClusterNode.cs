@@ -60,7 +60,7 @@ internal sealed class ClusterNode : IAsyncDisposable
                 SystemName, BootstrapSetup.Create().WithConfig(config).And(new NodeSetup(state, log)));
             return new ClusterNode(system, addresses, roles[0]);
         }
-        catch (Exception failure) when (failure.GetBaseException() is SocketException cause)
+        catch (Exception failure) when (Exceptions.Chain(failure).OfType<SocketException>().FirstOrDefault() is { } cause)
         {
             throw new RunException(
                 $"Cannot listen on {addresses.Listen}: {cause.Message}. Choose another ACTORETL_LISTEN.", failure);

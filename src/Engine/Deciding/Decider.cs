@@ -108,7 +108,8 @@ internal readonly struct Decider(bool isVersioned, int sinkCount)
     /// <summary>It never lands, but it tells how new the deleted row was: what came after the tombstone may be older.</summary>
     private Verdict PutBeforeTombstone(ref KeyMemory memory, Grave grave, in Mark put)
     {
-        if (!isVersioned || (grave.Floor is { } floor && !put.Outranks(floor)))
+        // A repeat of the floor tells nothing new. Judging the key again by it could delete content that rightly came back.
+        if (!isVersioned || (grave.Floor is { } floor && (!put.Outranks(floor) || put.Repeats(floor))))
         {
             return memory.Newest is null ? StayDeleted(ref memory, Outcome.Stale) : new Verdict(Outcome.Stale);
         }

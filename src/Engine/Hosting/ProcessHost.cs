@@ -66,7 +66,7 @@ internal sealed class ProcessHost : IDisposable
                 : failure;
             Log.Write(cause switch
             {
-                ExplainedException when !Log.IsVerbose => cause.Message,
+                ExplainedException or IOException when !Log.IsVerbose => cause.Message,
                 ExplainedException => cause.ToString(),
                 OperationCanceledException when _gently.IsCancellationRequested => "Stopped.",
                 _ => $"ActorEtl met a fault of its own. Please report it with this text:\n{cause}",

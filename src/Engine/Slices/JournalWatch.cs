@@ -22,15 +22,18 @@ internal sealed class JournalWatch(IWaitReport waits)
 
     public void Failed(string slice, Exception failure)
     {
-        var cause = failure.GetBaseException();
-        if (cause is SerializationException or InvalidProtocolBufferException or PostgresException { SqlState: ['4', '2', ..] }
-            or SqliteException { SqliteErrorCode: SqlError or ReadOnly or Corrupt or NotADatabase })
+        if (Exceptions.Chain(failure).FirstOrDefault(WillNotPass) is { } cause)
         {
             Failure ??= new RunException($"The state of slice {slice} cannot be read or stored: {cause.Message}", failure);
         }
         else
         {
-            waits.Waiting(Name, cause.Message);
+            waits.Waiting(Name, Exceptions.Chain(failure).Last().Message);
         }
     }
+
+    // Class 42 is a missing table, column or privilege.
+    private static bool WillNotPass(Exception cause) =>
+        cause is SerializationException or InvalidProtocolBufferException or PostgresException { SqlState: ['4', '2', ..] }
+            or SqliteException { SqliteErrorCode: SqlError or ReadOnly or Corrupt or NotADatabase };
 }

@@ -41,7 +41,7 @@ internal sealed class SqliteState(string folder) : StateDatabase
 
     protected override async Task<DbConnection> ConnectAsync(CancellationToken cancel)
     {
-        Directory.CreateDirectory(folder);
+        Directory.CreateDirectory(File.Exists(folder) ? throw new IOException("That is a file, not a folder.") : folder);
         var connection = new SqliteConnection(ConnectionString);
         try
         {

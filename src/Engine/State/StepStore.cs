@@ -1,4 +1,5 @@
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Slices;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
@@ -81,7 +82,9 @@ internal sealed class StepStore(StateDatabase database, string pipeline, Step st
             var state = new SliceState();
             stored.ForEach(state.Apply);
             state.Forget(DateTimeOffset.UtcNow - step.Remember);
-            return state;
+
+            // An entity would forget what it had learned under another key or version.
+            return state.Claim.Rules == Fingerprints.OfRules(route) ? state : new SliceState();
         },
         cancel);
 

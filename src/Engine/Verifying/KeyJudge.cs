@@ -36,6 +36,7 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
         // A sink's guard may have kept a newer version than a state knows that has forgotten the key once.
         var isOutdone = evidence.Proven is { } proven && newest is not null && VersionOf(newest) > VersionOf(proven);
         var truth = testimony.IsDeleted ? null : isOutdone ? newest : evidence.Proven ?? newest;
+        var isProven = evidence.Proven is not null && !isOutdone;
         var sample = truth ?? evidence.Stored.FirstOrDefault(row => row is not null)?.Values;
         var key = sample is null ? $"(hash {evidence.Id:x32})" : RowText.Key(sample, route.Schema, _key);
         var note = testimony.AwaitsReplay ? "; its newest version is a dead letter"
@@ -44,7 +45,7 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
         List<Difference> differences = [];
         foreach (var (sink, stored) in sinks.Zip(evidence.Stored))
         {
-            if (ProblemOf(stored, truth, testimony) is { } problem)
+            if (ProblemOf(stored, truth, testimony, LeewayOf(isProven ? [stored] : evidence.Stored)) is { } problem)
             {
                 differences.Add(new Difference(key, sink, problem + note));
             }
@@ -52,26 +53,26 @@ internal sealed class KeyJudge(Route route, IReadOnlyList<string> sinks)
 
         // Where the witness knows the row and no copy of it is left, spreading one that may be wrong would hide the loss.
         var canRepair = differences.Count > 0 && !testimony.AwaitsReplay && sample is not null
-            && (testimony.IsDeleted
-                || (truth is not null
-                    && ((evidence.Proven is not null && !isOutdone) || testimony.IsSilent || AllAgree(evidence))));
+            && (testimony.IsDeleted || (truth is not null && (isProven || testimony.IsSilent || AllAgree(evidence))));
         var mark = new Mark(testimony.Version, false, testimony.Content ?? 0, default, 0);
         var kind = testimony.IsDeleted ? ChangeKind.RepairDelete : ChangeKind.RepairPut;
         return (differences, canRepair ? new Change(kind, new RecordId(evidence.Id, 0), mark, sample) : null);
     }
 
-    private string? ProblemOf(StoredRow? stored, byte[]? truth, Testimony testimony) => stored switch
+    private string? ProblemOf(StoredRow? stored, byte[]? truth, Testimony testimony, List<Leeway> leeway) => stored switch
     {
         null => truth is not null || (testimony.Content is not null && !testimony.AwaitsReplay) ? "missing" : null,
         _ when testimony.IsDeleted => "should not be there",
         { Unreadable: { } why } => $"unreadable: {why}",
-        { Values: var row } => RowComparison.DifferingColumns(row, truth, route.Schema) is { Count: > 0 } columns
+        { Values: var row } => RowComparison.DifferingColumns(row, truth, route.Schema, leeway) is { Count: > 0 } columns
             ? $"differs in {string.Join(", ", columns)}"
             : null,
     };
 
-    private bool AllAgree(Evidence evidence) =>
-        evidence.Readable.All(row => RowComparison.DifferingColumns(row, evidence.Readable.First(), route.Schema).Count == 0);
+    private bool AllAgree(Evidence evidence) => evidence.Readable.All(row =>
+        RowComparison.DifferingColumns(row, evidence.Readable.First(), route.Schema, LeewayOf(evidence.Stored)).Count == 0);
+
+    private static List<Leeway> LeewayOf(StoredRow?[] rows) => [.. rows.Select(row => row?.Leeway).OfType<Leeway>()];
 
     /// <summary>
     /// The row's version, where a column holds it as a whole number. Among equals, the first sink's row counts.

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Verifying;
@@ -6,13 +7,17 @@ namespace ActorEtl.Engine.Verifying;
 /// <summary>Compares rows by value. A sink may spell a value its own way: 1e2 as 100 in jsonb, a UUID in lower case.</summary>
 internal static class RowComparison
 {
-    public static List<string> DifferingColumns(ReadOnlySpan<byte> a, ReadOnlySpan<byte> b, Schema schema)
+    public static List<string> DifferingColumns(ReadOnlySpan<byte> a, ReadOnlySpan<byte> b, Schema schema, List<Leeway> leeway)
     {
         List<string> differing = [];
         RowReader left = new(a), right = new(b);
-        foreach (var column in schema)
+        foreach (var (place, column) in schema.Index())
         {
-            if (!AreEqual(left.Next(), right.Next(), column.Type))
+            Value first = left.Next(), second = right.Next();
+            var isExcused = first.IsNull != second.IsNull
+                ? leeway.Exists(sink => sink.Defaulted.Contains(place))
+                : leeway.Exists(sink => sink.Respelled.Contains(place));
+            if (!isExcused && !AreEqual(first, second, column.Type))
             {
                 differing.Add(column.Name);
             }

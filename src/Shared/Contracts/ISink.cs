@@ -97,7 +97,12 @@ internal readonly record struct RowFault(int Row, FaultKind Kind, string Reason)
 
 /// <summary>A row read back from a target.</summary>
 /// <param name="Unreadable">Why a stored value does not fit its column. Then only the key's columns need have values.</param>
-internal readonly record struct StoredRow(byte[] Values, string? Unreadable = null);
+internal readonly record struct StoredRow(byte[] Values, string? Unreadable = null, Leeway? Leeway = null);
+
+/// <summary>The columns in which a target rightly holds something else than it was sent.</summary>
+/// <param name="Defaulted">A default stands in for a null.</param>
+/// <param name="Respelled">The column's own type rounds a value, or spells it another way.</param>
+internal sealed record Leeway(IReadOnlyList<int> Defaulted, IReadOnlyList<int> Respelled);
 
 /// <summary>The target has seen a later owner of these slices.</summary>
 internal sealed class FencedException(IReadOnlyList<int> slices) : Exception("Another node has taken over these slices.")

@@ -88,6 +88,18 @@ public class DeciderTests
     }
 
     [Fact]
+    public void A_redelivered_repeat_from_between_two_tombstones_spares_content_that_came_back()
+    {
+        Put(1, 'b', At(1));
+        Tombstone(At(2));
+        Put(1, 'b', At(3));
+        Tombstone(At(4));
+        Put(1, 'c', At(5));
+        Put(1, 'b', At(6));
+        Assert.Equal(Stale, Put(1, 'b', At(3)));
+    }
+
+    [Fact]
     public void A_repeat_does_not_carry_an_event_past_a_tombstone_that_arrives_late()
     {
         Put(1, 'a', At(1));

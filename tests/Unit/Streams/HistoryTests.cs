@@ -2,7 +2,7 @@ using ActorEtl.Kit;
 
 namespace ActorEtl.Unit.Streams;
 
-/// <summary>Random histories through the real plan, state and stored formats. ACTORETL_TEST_SEED repeats one.</summary>
+/// <summary>Random histories through the real plan, state and stored formats.</summary>
 public class HistoryTests
 {
     private const int Histories = 30_000;
@@ -10,9 +10,7 @@ public class HistoryTests
     [Fact]
     public void Whatever_is_repeated_reordered_deleted_refused_or_crashes_the_sinks_end_equal_to_the_model()
     {
-        var seeds = Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED") is { } given
-            ? [int.Parse(given)]
-            : Enumerable.Range(Random.Shared.Next(int.MaxValue - Histories), Histories);
+        var seeds = Enumerable.Range(Variable("ACTORETL_TEST_SEED") ?? 0, Variable("ACTORETL_TEST_HISTORIES") ?? Histories).ToList();
         var crashes = 0;
         foreach (var seed in seeds)
         {
@@ -24,12 +22,14 @@ public class HistoryTests
             }
             catch (Exception failure)
             {
-                Assert.Fail($"Seed {seed} (repeat it with ACTORETL_TEST_SEED={seed}): {failure.Message}\n{simulation}");
+                Assert.Fail($"Repeat it with ACTORETL_TEST_SEED={seed}: {failure.Message}\n{simulation}");
             }
         }
 
-        Assert.True(seeds.Count() == 1 || crashes > Histories);
+        Assert.True(seeds.Count < 100 || crashes > seeds.Count);
     }
+
+    private static int? Variable(string name) => Environment.GetEnvironmentVariable(name) is { } text ? int.Parse(text) : null;
 
     private static void Check(Simulation simulation)
     {
