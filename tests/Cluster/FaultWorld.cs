@@ -36,7 +36,7 @@ public abstract class FaultWorld : World
     public override async Task DisposeAsync()
     {
         await _loading.CancelAsync();
-        await _load;
+        await _load.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await base.DisposeAsync();
     }
 
