@@ -52,10 +52,11 @@ public class OutageTests(SharedPostgres postgres, ITestOutputHelper output) : Fa
             await Producing.WaitAsync();
             Kafka.Down();
         },
-        () =>
+        async () =>
         {
             Kafka.Up();
-            return Task.FromResult(Producing.Release());
+            await Until(() => Record.Exception(() => Kafka.Watermarks(Topic)) is null, "the broker answers");
+            Producing.Release();
         });
 
     [Theory]

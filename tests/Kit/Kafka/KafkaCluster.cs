@@ -207,7 +207,9 @@ public sealed class KafkaCluster : IDisposable
 
     private List<TopicPartition> PartitionsOf(string topic)
     {
-        using var admin = new DependentAdminClientBuilder(Producer.Handle).Build();
+        // A client of its own: one that has lived through an outage may still be reconnecting, and fail the request.
+        using var client = NewConsumer("actoretl-kit");
+        using var admin = new DependentAdminClientBuilder(client.Handle).Build();
         var count = admin.GetMetadata(topic, Patience).Topics[0].Partitions.Count;
         return [.. Enumerable.Range(0, count).Select(partition => new TopicPartition(topic, partition))];
     }
