@@ -26,7 +26,7 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
     private readonly JournalWatch _journal;
     private readonly SliceState _state = new();
     private readonly Inbox _inbox = new();
-    private long _recoveredTo;
+    private long _recoveredTo, _snapshotAt;
     private bool _hasGap, _hasClaimed, _isBusy, _isLeaving, _isTimeToForget;
 
     public SliceActor(RouteWriter route, int slice, TimeSpan remember, PauseWatch pauses, JournalWatch journal)
@@ -91,6 +91,7 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
     private void Replay(IMessage stored, bool isSnapshot)
     {
         _hasGap |= !isSnapshot && LastSequenceNr != _recoveredTo + 1;
+        _snapshotAt = isSnapshot ? LastSequenceNr : _snapshotAt;
         _state.Apply(stored);
         _recoveredTo = LastSequenceNr;
     }
@@ -106,6 +107,13 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
             _isLeaving = true;
             Context.Stop(Self);
             return;
+        }
+
+        // The last run may have ended between taking its snapshot and deleting what that covers.
+        if (_snapshotAt > 0)
+        {
+            DeleteMessages(_snapshotAt);
+            DeleteSnapshots(new SnapshotSelectionCriteria(_snapshotAt - 1));
         }
 
         _journal.Recovered();
