@@ -12,6 +12,19 @@ internal static class Limits
     /// <summary>A batch closes with the record that takes it past this size.</summary>
     public const int BatchBytes = 8 << 20;
 
+    /// <summary>One row of a table source, with its large objects.</summary>
+    public const int TableRowBytes = 256 << 20;
+
+    /// <summary>A block of a table's rows closes with the row that takes it past this size.</summary>
+    public const int BlockBytes = 960 << 10;
+
+    public const int Ranges = 10_000;
+    public const int SourceConnections = 256;
+    public const int Rejects = 100_000;
+
+    /// <summary>All the rows that one run of a copy rejects.</summary>
+    public const int RejectBytes = 64 << 20;
+
     public const int Columns = 1000;
     public const int SinksPerRoute = 16;
     public const int RoutesPerStep = 256;

@@ -16,6 +16,9 @@ internal sealed record SourceKind(string Name, string Doc, IReadOnlyList<Option>
 {
     /// <summary>It never ends and has no columns of its own, so its step is a stream that must declare them.</summary>
     public bool IsEndless { get; init; }
+
+    /// <summary>It makes an <see cref="ITableSource"/>.</summary>
+    public bool IsTable { get; init; }
 }
 
 /// <param name="Create">

@@ -16,6 +16,12 @@ internal sealed record Step(string Name, Place Place, SourceConfig From, IReadOn
     public TimeSpan Remember { get; init; } = TimeSpan.FromDays(7);
 
     public int Slices { get; init; } = 64;
+
+    /// <summary>How many bad rows of a copy become dead letters before the run fails.</summary>
+    public int MaxRejects { get; init; }
+
+    /// <summary>It is read in ranges, by every node.</summary>
+    public bool IsTableCopy => From.Kind.IsTable && !IsStream;
 }
 
 /// <param name="Columns">Null when the file declares none, until they are taken from the source.</param>

@@ -1,0 +1,28 @@
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Connectors.Tables;
+
+/// <summary>Where the SQL of one database differs from another's.</summary>
+internal abstract class SqlDialect
+{
+    /// <summary>Whether `(a, b) >= (1, 2)` is understood, and served by an index.</summary>
+    public virtual bool ComparesTuples => false;
+
+    /// <summary>Whether `ROW_NUMBER() OVER (ORDER BY ...)` is known to work.</summary>
+    public virtual bool NumbersRows => true;
+
+    public virtual string Quote(string name) => $"\"{name.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
+
+    /// <summary>What to select so that the driver can read the column as its type.</summary>
+    /// <param name="sql">The column's quoted name, or an expression of its type such as `MAX(...)`.</param>
+    public virtual string Projection(SourceColumn column, string sql) => sql;
+
+    /// <summary>A value that is not null, to compare the column with. Whatever text it holds stays text.</summary>
+    public abstract string Literal(Value value, SourceColumn column);
+
+    /// <summary>What follows a table's name to read about this share of it; null if the database has no such clause.</summary>
+    public virtual string? Sample(double percent) => null;
+
+    /// <summary>An expression for the remainder of a whole number.</summary>
+    public virtual string Remainder(string sql, long divisor) => FormattableString.Invariant($"MOD({sql}, {divisor})");
+}
