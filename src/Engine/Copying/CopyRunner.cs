@@ -1,6 +1,7 @@
 using ActorEtl.Engine.Deciding;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
+using ActorEtl.Engine.State;
 using ActorEtl.Engine.Streaming;
 using ActorEtl.Engine.Writing;
 using ActorEtl.Shared;
@@ -11,7 +12,7 @@ namespace ActorEtl.Engine.Copying;
 
 /// <summary>
 /// A step that keeps no state per key: every run loads the whole source, and each sink commits once, at the end. A record
-/// that cannot be typed is a dead letter; a row that a sink refuses fails the run.
+/// that cannot be typed is a dead letter; so is a row that a sink refuses, up to `max_rejects`.
 /// </summary>
 internal sealed class CopyRunner : IStepRunner
 {
@@ -29,11 +30,11 @@ internal sealed class CopyRunner : IStepRunner
         // An outage takes the open transactions with it, so the copy starts again. Rows without a key keep their ids
         // through that, for the sinks that have no transactions.
         var run = new UInt128((ulong)Random.Shared.NextInt64(), (ulong)Random.Shared.NextInt64());
-        var unfinished = _sinks.ToList();
+        var (unfinished, refusals) = (_sinks.ToList(), new RefusedRecords(_context.Step.MaxRejects));
         await Outages.WaitOutAsync(
             $"the sinks of step {_context.Step.Name}",
             _context.Waits,
-            () => LoadAsync(unfinished, run, status, stopping.Gently),
+            () => LoadAsync(unfinished, run, refusals, status, stopping.Gently),
             stopping.Gently,
             mayBeSlow: true);
     }
@@ -69,7 +70,8 @@ internal sealed class CopyRunner : IStepRunner
 
     public async ValueTask DisposeAsync() => await Task.WhenAll(_sinks.Select(sink => sink.DisposeAsync().AsTask()));
 
-    private async Task<bool> LoadAsync(List<ISink> unfinished, UInt128 run, StepStatus status, CancellationToken cancel)
+    private async Task<bool> LoadAsync(
+        List<ISink> unfinished, UInt128 run, RefusedRecords refusals, StepStatus status, CancellationToken cancel)
     {
         List<(ISink Sink, ILoad Load)> loads = [];
         try
@@ -80,7 +82,11 @@ internal sealed class CopyRunner : IStepRunner
             }
 
             _context.Waits.Resumed($"the sinks of step {_context.Step.Name}");
-            await FillAsync(loads, run, status, cancel);
+            refusals.ForgetThoseOf(unfinished);
+            await FillAsync(loads, run, refusals, status, cancel);
+
+            // Not sooner, so that a run with too many leaves none. Not later, so that a crash loses none.
+            await _context.DeadLetters.AddAsync(refusals.Letters(), cancel);
             foreach (var (sink, load) in loads)
             {
                 await CommitAsync(sink, load);
@@ -100,7 +106,8 @@ internal sealed class CopyRunner : IStepRunner
         }
     }
 
-    private async Task FillAsync(List<(ISink Sink, ILoad Load)> loads, UInt128 run, StepStatus status, CancellationToken cancel)
+    private async Task FillAsync(
+        List<(ISink Sink, ILoad Load)> loads, UInt128 run, RefusedRecords refusals, StepStatus status, CancellationToken cancel)
     {
         var (typist, read) = (new Typist([_route]), 0L);
         await foreach (var records in _context.Source.ScanAsync(cancel))
@@ -115,14 +122,19 @@ internal sealed class CopyRunner : IStepRunner
                     Id: change.Kind == ChangeKind.Append ? new RecordId(run, read + change.Record) : default));
             foreach (var (sink, load) in loads)
             {
-                if (await SendAsync(sink, rows, some => load.WriteAsync(some, cancel), cancel) is [var fault, ..])
+                foreach (var fault in await SendAsync(sink, rows, some => load.WriteAsync(some, cancel), cancel))
                 {
-                    var origin = records.Names.Describe(records.Place(changes[fault.Row].Record));
-                    throw new RunException($"{sink.Label} refused the record at {origin}: {fault.Reason}");
+                    var record = changes[fault.Row].Record;
+                    refusals.Add(read + record, sink, DeadLetter.Of(records, record, _route.Name, fault.Reason));
                 }
             }
 
             await _context.DeadLetters.AddAsync(batch.Account.DeadLetters(), cancel);
+            foreach (var change in changes.Where(change => refusals.Contains(read + change.Record)))
+            {
+                batch.Account.Settle(change.Record, 0, Outcome.DeadLetter);
+            }
+
             status.Add(batch.Account.Tally);
             read += records.Count;
         }

@@ -71,6 +71,11 @@ internal static class Keys
         "slices", 1, Limits.Slices, "How many entities share a stream's keys. The count is stored with the state.") with
     { Default = "64" };
 
+    public static readonly Option<int> MaxRejects = Option.Number(
+        "max_rejects", 0, Limits.Rejects,
+        "How many bad rows of a copy become dead letters. One more fails the run, and leaves the target as it was.") with
+    { Default = "0" };
+
     public static readonly Option<ColumnType> Type =
         new("type", "type", "The column's type.", ColumnReader.ReadType) { IsRequired = true };
 
@@ -92,7 +97,7 @@ internal static class Keys
     public static IReadOnlyList<Option> OfFile { get; } = [Name, Steps];
 
     public static IReadOnlyList<Option> OfStep { get; } =
-        [From, To, Routes, Key, Version, Columns, Types, After, Tombstones, Remember, Slices];
+        [From, To, Routes, Key, Version, Columns, Types, After, Tombstones, Remember, Slices, MaxRejects];
 
     // A route has no defaults of its own: what it leaves out comes from its step.
     public static IReadOnlyList<Option> OfRoute { get; } =

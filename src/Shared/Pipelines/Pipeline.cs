@@ -40,6 +40,9 @@ internal sealed record Route(string Name, Place Place, Schema? Columns, IReadOnl
 
     public bool IgnoresTombstones { get; init; }
 
+    /// <summary>Its records spell the rows of a table, so they may hold any value of PostgreSQL, such as `infinity`.</summary>
+    public bool IsFromTable { get; init; }
+
     public Schema Schema => Columns ?? throw new InvalidOperationException($"The columns of route {Name} are not known yet.");
 
     public IReadOnlyList<int> KeyColumns() => [.. Key.Select(Schema.IndexOf)];

@@ -31,13 +31,14 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
         var isStream = source.Kind.IsEndless || settings.Has(Keys.Routes) || own.Route.Version.Count > 0;
         CheckReach(drafts);
         CheckTypesAreUsed(drafts);
-        CheckStreamKeys(entry, isStream);
+        CheckKeysSuitStep(entry, isStream);
         var routes = drafts.ConvertAll(draft => Finish(draft, drafts, source, isStream));
         var step = new Step(entry.Key, entry.Place, source, routes, isStream)
         {
             After = settings.Find(Keys.After) ?? [],
             Remember = settings.Get(Keys.Remember),
             Slices = settings.Get(Keys.Slices),
+            MaxRejects = settings.Get(Keys.MaxRejects),
         };
         return (mistakes.Count == before ? step : null, settings);
     }
@@ -90,6 +91,7 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
         var route = draft.Route with
         {
             Version = [.. draft.Route.Version.Select(field => field with { Type = TimestampType(field.Name, siblings) })],
+            IsFromTable = source.Kind.IsTable,
         };
         if (source.Kind.IsEndless && route.Columns is null)
         {
@@ -143,7 +145,7 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
             route.Schema.IndexOf(name) < 0 && route.Version.Any(field => field.Name == name);
     }
 
-    private void CheckStreamKeys(MapEntry step, bool isStream)
+    private void CheckKeysSuitStep(MapEntry step, bool isStream)
     {
         foreach (var entry in ((MapNode)step.Value).Entries)
         {
@@ -151,6 +153,12 @@ internal sealed class StepReader(ConnectorReader connectors, Mistakes mistakes)
             {
                 mistakes.Add(
                     entry.Place, $"`{entry.Key}` is for streams. Without `version` or `routes`, step `{step.Key}` is a copy.");
+            }
+            else if (isStream && entry.Key == Keys.MaxRejects.Name)
+            {
+                mistakes.Add(
+                    entry.Place,
+                    $"`{entry.Key}` is for copies. Step `{step.Key}` is a stream, in which every bad record is a dead letter.");
             }
         }
     }

@@ -93,6 +93,8 @@ public sealed class PipelineFileTests
     [InlineData("tombstones: ingore", 6, "Did you mean `ignore`?")]
     [InlineData("slices: 4097", 6, "from 1 to 4096")]
     [InlineData("slices: 8", 6, "is for streams")]
+    [InlineData("key: id\nversion: v\nmax_rejects: 1", 8, "is for copies")]
+    [InlineData("max_rejects: 100001", 6, "from 0 to 100000")]
     [InlineData("remember: 7", 6, "a whole number and a unit")]
     [InlineData("remember: 0s", 6, "more than zero")]
     [InlineData("key: [id, id]", 6, "has `id` twice")]
