@@ -11,7 +11,8 @@ internal sealed class RoutePlan
 
     public RoutePlan(Route route, FieldNames names)
     {
-        Columns = [.. route.Schema.Select(column => new ColumnPlan(column, FieldsOf(column), route.Key.Contains(column.Name)))];
+        Columns = [.. route.Schema.Select(column =>
+            new ColumnPlan(column, FieldsOf(column), route.Key.Contains(column.Name)) { IsFromTable = route.IsFromTable })];
 
         // A key that a command printed has the columns' names; one from a producer has the fields'.
         KeyColumns = [.. Columns.Select(plan =>

@@ -3,17 +3,6 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Shared.Json;
 
-/// <summary>How the values of one column are made.</summary>
-/// <param name="Fields">The numbers of the fields that it is taken from.</param>
-internal sealed record ColumnPlan(Column Column, int[] Fields, bool IsKey = false)
-{
-    public ColumnType Type { get; } = Column.Type;
-
-    public Cleaning Clean { get; } = Column.Clean;
-
-    public bool RefusesNull { get; } = IsKey || Column.Required;
-}
-
 /// <summary>
 /// Turns values as they were sent into a row's values, and notes what it had to change. Each method returns the cause
 /// of a fault, or null. After a fault the buffer may end in a part of a value.
@@ -94,6 +83,8 @@ internal sealed class ValueWriter
         string? cause;
         switch (column.Type.Kind)
         {
+            case var _ when column.IsFromTable && TableValues.TryWrite(text, column, row):
+                return null;
             case ValueKind.Bool:
                 cause = Scalars.ParseBool(text, out var truth);
                 row.Bool(truth);
@@ -226,6 +217,11 @@ internal sealed class ValueWriter
             return WriteNull(rows);
         }
 
+        if (column.IsFromTable && value.IsString && ArrayShape.IsSpelledBy(text))
+        {
+            return WriteShapedArray(text, column, rows);
+        }
+
         var row = new RowWriter(rows);
         var start = row.BeginArray();
         var cause = text switch
@@ -277,6 +273,34 @@ internal sealed class ValueWriter
         }
 
         return cause;
+    }
+
+    private string? WriteShapedArray(ReadOnlySpan<byte> text, ColumnPlan column, ByteBuffer rows)
+    {
+        if (ArrayShape.Read(text) is not { } shape)
+        {
+            return NotAnArray;
+        }
+
+        var row = new RowWriter(rows);
+        var (start, number) = (row.BeginArray(shape.Dimensions.Length), 0);
+        foreach (var list in shape.Lists)
+        {
+            for (var elements = new ArrayLiteral(text[list], _text); !elements.AtEnd;)
+            {
+                var cause = !elements.TryNext(out var element) ? NotAnArray
+                    : column.Type.Kind != ValueKind.Json || element.IsNull ? WriteMember(element, ++number, column, rows)
+                    : JsonSyntax.TryRead(element.Bytes, out _) ? WriteCanonical(element.Bytes, rows)
+                    : "has an element that is not JSON";
+                if (cause is not null)
+                {
+                    return cause;
+                }
+            }
+        }
+
+        row.EndArray(start, column.Type.Kind, shape.Dimensions);
+        return null;
     }
 
     private string? WriteMember(JsonToken element, int number, ColumnPlan column, ByteBuffer rows) =>

@@ -27,6 +27,11 @@ internal sealed class VersionScale(IReadOnlyList<ColumnType> types)
             case ValueKind.Bool or ValueKind.Uuid or ValueKind.Bytes or ValueKind.Json:
             case var _ when type.IsArray:
                 return "cannot be a version, which is a number, a date or a time";
+            case ValueKind.Timestamp or ValueKind.TimestampTz when !Moments.IsOrdinaryTimestamp(value.Int64):
+            case ValueKind.Date when !Moments.IsOrdinaryDate(value.Int32):
+                return Causes.OutsideYears;
+            case ValueKind.Decimal when !Decimals.IsFinite(value.Bytes):
+                return Causes.NotANumber;
             case ValueKind.Timestamp or ValueKind.TimestampTz:
                 version = new RecordVersion(value.Int64, IsMoment: true);
                 return null;

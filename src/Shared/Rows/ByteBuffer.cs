@@ -58,7 +58,7 @@ internal sealed class ByteBuffer(int capacity = 256) : IBufferWriter<byte>, IDis
 
     private void Grow(int count)
     {
-        var larger = Pool<byte>.Rent(Math.Max(checked(Length + count), int.CreateSaturating(1.5 * Length)));
+        var larger = Pool<byte>.Rent(Math.Max(checked(Length + count), (int)Math.Min(1.5 * Length, Array.MaxLength)));
         Span.CopyTo(larger);
         Pool<byte>.Return(_bytes);
         _bytes = larger;

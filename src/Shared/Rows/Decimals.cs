@@ -43,11 +43,21 @@ internal static class Decimals
         }
     }
 
+    public static bool IsFinite(ReadOnlySpan<byte> value) =>
+        BinaryPrimitives.ReadUInt16BigEndian(value[4..]) is not (NotANumber or Infinity or NegativeInfinity);
+
+    /// <summary>NaN or an infinity, byte for byte as PostgreSQL sends it; nothing for any other text.</summary>
+    public static ReadOnlySpan<byte> NonFinite(ReadOnlySpan<byte> text) =>
+        text.SequenceEqual("NaN"u8) ? [0, 0, 0, 0, NotANumber >> 8, 0, 0, 0]
+        : text.SequenceEqual("Infinity"u8) ? [0, 0, 0, 0, Infinity >> 8, 0, 0, 32]
+        : text.SequenceEqual("-Infinity"u8) ? [0, 0, 0, 0, NegativeInfinity >> 8, 0, 0, 32]
+        : [];
+
     public static string ToText(ReadOnlySpan<byte> value)
     {
         int first = BinaryPrimitives.ReadInt16BigEndian(value[2..]), scale = BinaryPrimitives.ReadUInt16BigEndian(value[6..]);
         var sign = BinaryPrimitives.ReadUInt16BigEndian(value[4..]);
-        if (sign is NotANumber or Infinity or NegativeInfinity)
+        if (!IsFinite(value))
         {
             return sign == NotANumber ? "NaN" : sign == Infinity ? "Infinity" : "-Infinity";
         }

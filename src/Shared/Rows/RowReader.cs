@@ -54,5 +54,15 @@ internal readonly ref struct Value(ReadOnlySpan<byte> field)
     public string Decimal => Decimals.ToText(Bytes);
 
     /// <summary>An array's elements, which follow three numbers and then two for each dimension.</summary>
-    public RowReader Elements => new(Bytes[(12 + (8 * Int32))..]);
+    public RowReader Elements => new(Bytes[(12 + (8 * Dimensions))..]);
+
+    /// <summary>Of an array. An empty one has none.</summary>
+    public int Dimensions => Int32;
+
+    /// <summary>Whether an array is its elements and no more: it has one dimension at most, which counts from 1.</summary>
+    public bool IsList => Dimensions == 0 || (Dimensions == 1 && Dimension(0).First == 1);
+
+    public (int Length, int First) Dimension(int number) => (
+        BinaryPrimitives.ReadInt32BigEndian(Bytes[(12 + (8 * number))..]),
+        BinaryPrimitives.ReadInt32BigEndian(Bytes[(16 + (8 * number))..]));
 }

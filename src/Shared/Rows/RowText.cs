@@ -8,12 +8,20 @@ namespace ActorEtl.Shared.Rows;
 /// <summary>The one spelling of each value as text and as JSON, for every sink and command.</summary>
 internal static class RowText
 {
+    // The JSON writer takes no string of over 166 MB at once, and reserves six bytes for each one that it is given.
+    private const int SegmentLength = 1 << 20;
+
     public static JsonWriterOptions JsonOptions { get; } =
         new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping, SkipValidation = true };
 
-    /// <summary>A value that is not null, as text. Bytes are Base64; an array is JSON.</summary>
+    /// <summary>A value that is not null, as text. Bytes are Base64; an array is JSON if it is a list.</summary>
     public static string Of(Value value, ColumnType type)
     {
+        if (type.IsArray && !value.IsList)
+        {
+            return ArrayText.Of(value, type.Element);
+        }
+
         if (type.IsArray)
         {
             using var buffer = new ByteBuffer();
@@ -83,6 +91,9 @@ internal static class RowText
             case var _ when value.IsNull:
                 json.WriteNullValue();
                 break;
+            case var _ when type.IsArray && !value.IsList:
+                WriteString(json, Of(value, type));
+                break;
             case var _ when type.IsArray:
                 json.WriteStartArray();
                 for (var elements = value.Elements; !elements.AtEnd;)
@@ -93,10 +104,10 @@ internal static class RowText
                 json.WriteEndArray();
                 break;
             case ValueKind.Text:
-                json.WriteStringValue(value.Bytes);
+                WriteString(json, value.Bytes);
                 break;
             case ValueKind.Json:
-                json.WriteRawValue(value.Bytes, skipInputValidation: true);
+                json.WriteRawValue(OnOneLine(value.Bytes), skipInputValidation: true);
                 break;
             case ValueKind.Bool:
                 json.WriteBooleanValue(value.Bool);
@@ -111,8 +122,42 @@ internal static class RowText
                 json.WriteRawValue(digits, skipInputValidation: true);
                 break;
             default:
-                json.WriteStringValue(Of(value, type));
+                WriteString(json, Of(value, type));
                 break;
         }
+    }
+
+    private static void WriteString(Utf8JsonWriter json, ReadOnlySpan<byte> text)
+    {
+        for (; text.Length > SegmentLength; text = text[SegmentLength..])
+        {
+            json.WriteStringValueSegment(text[..SegmentLength], isFinalSegment: false);
+        }
+
+        json.WriteStringValueSegment(text, isFinalSegment: true);
+    }
+
+    private static void WriteString(Utf8JsonWriter json, ReadOnlySpan<char> text)
+    {
+        for (; text.Length > SegmentLength; text = text[SegmentLength..])
+        {
+            json.WriteStringValueSegment(text[..SegmentLength], isFinalSegment: false);
+        }
+
+        json.WriteStringValueSegment(text, isFinalSegment: true);
+    }
+
+    /// <summary>A table's JSON may be laid out in lines, which would break JSON Lines. No string holds a bare line end.</summary>
+    private static ReadOnlySpan<byte> OnOneLine(ReadOnlySpan<byte> json)
+    {
+        if (!json.ContainsAny((byte)'\n', (byte)'\r'))
+        {
+            return json;
+        }
+
+        var line = json.ToArray().AsSpan();
+        line.Replace((byte)'\n', (byte)' ');
+        line.Replace((byte)'\r', (byte)' ');
+        return line;
     }
 }

@@ -6,11 +6,11 @@ namespace ActorEtl.Shared.Rows;
 /// <summary>
 /// Appends the values of a row to a buffer. A row is laid out as a tuple of PostgreSQL's binary COPY without the
 /// leading field count: for each column a big-endian length (-1 for null), then the value. So a row is one run of
-/// bytes to hash, send and load. Text and JSON are UTF-8 without NUL; JSON is in its canonical form.
+/// bytes to hash, send and load. Text and JSON are UTF-8 without NUL; a record's JSON is in its canonical form.
 /// </summary>
 internal readonly ref struct RowWriter(ByteBuffer buffer)
 {
-    private const int ArrayHeaderBytes = 20;
+    private const int DimensionBytes = 8;
     private const int EmptyArrayBytes = 12;
 
     // PostgreSQL's type ids, in the order of ValueKind: an array names the type of its elements.
@@ -55,25 +55,32 @@ internal readonly ref struct RowWriter(ByteBuffer buffer)
     public void EndValue(int start) => BinaryPrimitives.WriteInt32BigEndian(buffer.Span[(start - 4)..], buffer.Length - start);
 
     /// <summary>Starts an array, whose elements are then written like columns.</summary>
-    public int BeginArray()
+    public int BeginArray(int dimensions = 1)
     {
         var start = BeginValue();
-        buffer.Append(ArrayHeaderBytes);
+        buffer.Append(EmptyArrayBytes + (dimensions * DimensionBytes));
         return start;
     }
 
-    public void EndArray(int start, ValueKind kind)
+    /// <param name="dimensions">Outermost first. Without them, the array is a list.</param>
+    public void EndArray(int start, ValueKind kind, ReadOnlySpan<(int Length, int First)> dimensions = default)
     {
         var (count, hasNull) = (0, false);
-        for (var elements = new RowReader(buffer.Span[(start + ArrayHeaderBytes)..]); !elements.AtEnd; count++)
+        var headerBytes = EmptyArrayBytes + (Math.Max(dimensions.Length, 1) * DimensionBytes);
+        for (var elements = new RowReader(buffer.Span[(start + headerBytes)..]); !elements.AtEnd; count++)
         {
             hasNull |= elements.Next().IsNull;
         }
 
-        ReadOnlySpan<int> header = [count == 0 ? 0 : 1, hasNull ? 1 : 0, ElementTypeIds[(int)kind], count, 1];
-        for (var i = 0; i < header.Length; i++)
+        ReadOnlySpan<(int Length, int First)> shape = dimensions.IsEmpty ? [(count, 1)] : dimensions;
+        var header = buffer.Span[start..];
+        BinaryPrimitives.WriteInt32BigEndian(header, count == 0 ? 0 : shape.Length);
+        BinaryPrimitives.WriteInt32BigEndian(header[4..], hasNull ? 1 : 0);
+        BinaryPrimitives.WriteInt32BigEndian(header[8..], ElementTypeIds[(int)kind]);
+        for (var i = 0; i < shape.Length; i++)
         {
-            BinaryPrimitives.WriteInt32BigEndian(buffer.Span[(start + (4 * i))..], header[i]);
+            BinaryPrimitives.WriteInt32BigEndian(header[(EmptyArrayBytes + (i * DimensionBytes))..], shape[i].Length);
+            BinaryPrimitives.WriteInt32BigEndian(header[(EmptyArrayBytes + (i * DimensionBytes) + 4)..], shape[i].First);
         }
 
         if (count == 0)
