@@ -65,24 +65,35 @@ internal sealed partial class SinkWriter : IAsyncDisposable
         while (await lane.WaitToReadAsync(stop))
         {
             List<Request> requests = [];
-            for (long rows = 0, bytes = 0; rows < RowsPerWrite && bytes < Limits.BatchBytes && lane.TryRead(out var request);)
-            {
-                requests.Add(request);
-                (rows, bytes) = (rows + request.Rows.Count, bytes + request.Rows.Sum(row => (long)row.Values.Length));
-            }
-
             try
             {
-                while (requests.Count > 0)
+                do
                 {
-                    await Outages.WaitOutAsync(_sink.Label, _waits, () => AttemptAsync(requests, merged, stop), stop);
+                    await Outages.WaitOutAsync(
+                        _sink.Label, _waits, () => AttemptAsync(Gather(requests, lane), merged, stop), stop);
                 }
+                while (requests.Count > 0);
             }
             catch (Exception failure)
             {
                 requests.ForEach(request => request.Done.TrySetException(failure));
             }
         }
+    }
+
+    /// <summary>Done before every attempt, so that a row which the sink keeps putting off holds up only its own slice.</summary>
+    private static List<Request> Gather(List<Request> requests, ChannelReader<Request> lane)
+    {
+        var (rows, bytes) = (requests.Sum(request => request.Rows.Count), requests.Sum(BytesOf));
+        while (rows < RowsPerWrite && bytes < Limits.BatchBytes && lane.TryRead(out var request))
+        {
+            requests.Add(request);
+            (rows, bytes) = (rows + request.Rows.Count, bytes + BytesOf(request));
+        }
+
+        return requests;
+
+        static long BytesOf(Request request) => request.Rows.Sum(row => (long)row.Values.Length);
     }
 
     /// <summary>Makes one write, and removes the requests that it settles.</summary>
