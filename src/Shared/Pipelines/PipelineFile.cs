@@ -49,7 +49,7 @@ internal static class PipelineFile
     {
         foreach (var step in pipeline.Steps)
         {
-            mistakes.Check(step.From.Settings.Place, () => Wiring.CreateSource(pipeline, step, NullLogger.Instance));
+            mistakes.Check(step.From.Settings.Place, () => TrySource(pipeline, step));
             foreach (var route in step.Routes.Where(route => route.Columns is not null))
             {
                 foreach (var sink in route.To)
@@ -61,6 +61,17 @@ internal static class PipelineFile
         }
 
         mistakes.ThrowIfAny();
+    }
+
+    private static void TrySource(Pipeline pipeline, Step step)
+    {
+        var source = Wiring.CreateSource(pipeline, step, NullLogger.Instance);
+        if (source is ITableSource { Incremental: { } incremental } && step.IsStream)
+        {
+            throw incremental.Place.Mistake(
+                $"`incremental` is for a copy, but `{step.Name}` has `version` or `routes`, so it is a stream and reads "
+                + "the whole table. Leave out one or the other.");
+        }
     }
 
     // A sink that never connected has nothing to wait for.
