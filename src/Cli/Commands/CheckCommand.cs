@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text.Json.Nodes;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Cli.Commands;
@@ -63,7 +64,7 @@ internal static class CheckCommand
     private static async Task<bool> ConnectAsync(Invocation call, Pipeline pipeline, Step step)
     {
         var source = Wiring.CreateSource(pipeline, step, call.Host.Log);
-        var sourceCheck = source.CheckAsync(call.Cancel);
+        var sourceCheck = CheckSourceAsync();
 
         // Without declared columns, the sinks can be compared only once the source has given its own.
         if (step.Routes.Any(route => route.Columns is null))
@@ -86,6 +87,13 @@ internal static class CheckCommand
         }
 
         return isWell;
+
+        async Task<string> CheckSourceAsync()
+        {
+            var found = await source.CheckAsync(call.Cancel);
+            step = source is ITableSource table ? await SourceColumns.FitAsync(step, table, call.Cancel) : step;
+            return found;
+        }
     }
 
     private static async Task<bool> ReportAsync(Invocation call, string what, Task<string> check)

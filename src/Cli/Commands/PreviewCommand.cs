@@ -1,9 +1,11 @@
 using System.CommandLine;
 using ActorEtl.Connectors;
 using ActorEtl.Engine.Deciding;
+using ActorEtl.Engine.Extraction.Shaping;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Streaming;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
 using ActorEtl.Shared.Rows;
 using Keys = ActorEtl.Shared.Options;
@@ -41,7 +43,74 @@ internal static class PreviewCommand
         var pipeline = Path.GetExtension(call.File).ToLowerInvariant() is ".yaml" or ".yml"
             ? call.LoadPipeline()
             : Around(call.File);
-        var context = await StepContext.CreateAsync(pipeline, call.ChosenSteps(pipeline)[0], call.Host.ForCommand(), call.Cancel);
+        var step = call.ChosenSteps(pipeline)[0];
+        var source = Wiring.CreateSource(pipeline, step, call.Host.Log);
+        if (source is ITableSource table && !step.IsTableCopy)
+        {
+            // A run waits for a table that is away; a preview says so and ends.
+            step = await SourceColumns.FitAsync(step, table, call.Cancel);
+        }
+
+        var tables = step.IsTableCopy
+            ? await ShowRowsAsync(call, step, (ITableSource)source, limit)
+            : await ShowRecordsAsync(call, pipeline, step, limit);
+        tables.ForEach(table => table.Print());
+        if (tables.TrueForAll(table => table.IsEmpty))
+        {
+            call.Host.Log.Write($"No rows came from {source.Label}.");
+        }
+
+        return 0;
+    }
+
+    /// <summary>Shapes the rows as a table copy does, which takes some that no record could carry.</summary>
+    private static async Task<List<Table>> ShowRowsAsync(Invocation call, Step step, ITableSource source, long limit)
+    {
+        await using var connection = await source.ConnectAsync(null, call.Cancel);
+        var route = SourceColumns.Fit(step, connection.Table).Routes[0];
+        var (shaper, table) = (new RowShaper(connection.Table, route), new Table(call, route));
+        await foreach (var block in connection.ReadAsync(null, call.Cancel))
+        {
+            using var owned = block;
+            for (var row = 0; row < block.Count && limit > 0; row++, limit--)
+            {
+                // One at a time, so that rows and rejects keep their order under the limit.
+                List<Reject> rejects = [];
+                using var shaped = shaper.Shape(Single(block, row), rejects);
+                if (rejects is [var reject])
+                {
+                    call.Host.Log.Write($"The row with {reject.Row} would be rejected: {reject.Reason}");
+                }
+                else
+                {
+                    table.Add(shaped[0]);
+                }
+            }
+
+            if (limit == 0)
+            {
+                break;
+            }
+        }
+
+        return [table];
+    }
+
+    private static RowBlock Single(RowBlock block, int row)
+    {
+        var single = new RowBlock(block.Columns);
+        foreach (var bad in block.BadValues.Where(bad => bad.Row == row))
+        {
+            single.Refuse(bad.Column, bad.Text, bad.Reason);
+        }
+
+        single.Add(block[row].Span);
+        return single;
+    }
+
+    private static async Task<List<Table>> ShowRecordsAsync(Invocation call, Pipeline pipeline, Step step, long limit)
+    {
+        var context = await StepContext.CreateAsync(pipeline, step, call.Host.ForCommand(), call.Cancel);
         var typist = new Typist(context.Step.Routes);
         var tables = context.Step.Routes.Select(route => new Table(call, route)).ToList();
         await foreach (var records in context.Source.ScanAsync(call.Cancel))
@@ -55,13 +124,7 @@ internal static class PreviewCommand
             }
         }
 
-        tables.ForEach(table => table.Print());
-        if (tables.TrueForAll(table => table.IsEmpty))
-        {
-            call.Host.Log.Write($"No rows came from {context.Source.Label}.");
-        }
-
-        return 0;
+        return tables;
     }
 
     /// <summary>Shows rows and would-be dead letters up to the limit, and returns how many.</summary>

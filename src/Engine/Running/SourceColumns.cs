@@ -1,6 +1,8 @@
+using ActorEtl.Engine.Extraction.Shaping;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Running;
 
@@ -28,10 +30,34 @@ internal static class SourceColumns
             }
         }
 
-        var columns = inference.Result();
-        return step with
-        {
-            Routes = [.. step.Routes.Select(route => route.Columns is null ? Wiring.WithSourceColumns(route, columns) : route)],
-        };
+        return With(step, inference.Result());
     }
+
+    /// <summary>The same for a table, which it waits for. That takes one short connection.</summary>
+    public static async Task<Step> ResolveAsync(Step step, ITableSource table, IWaitReport waits, CancellationToken cancel) =>
+        step.Routes.All(route => route.Columns is not null)
+            ? step
+            : await Outages.WaitOutAsync(table.Label, waits, () => FitAsync(step, table, cancel), cancel);
+
+    /// <summary>Connects once. Routes get the table's columns, or have their own compared with them.</summary>
+    /// <exception cref="Shared.UsageException">A route reads something that the table does not have.</exception>
+    public static async Task<Step> FitAsync(Step step, ITableSource table, CancellationToken cancel)
+    {
+        await using var connection = await table.ConnectAsync(null, cancel);
+        return Fit(step, connection.Table);
+    }
+
+    public static Step Fit(Step step, TableDescription table)
+    {
+        step = With(step, table.Schema);
+        foreach (var route in step.Routes)
+        {
+            TableFields.Check(table.Schema, route);
+        }
+
+        return step;
+    }
+
+    private static Step With(Step step, Schema columns) =>
+        step with { Routes = [.. step.Routes.Select(route => Wiring.WithSourceColumns(route, columns))] };
 }

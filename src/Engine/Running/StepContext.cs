@@ -1,3 +1,4 @@
+using ActorEtl.Engine.Extraction.Shaping;
 using ActorEtl.Engine.State;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
@@ -15,10 +16,18 @@ internal sealed record StepContext(
         Pipeline pipeline, Step step, Surroundings surroundings, CancellationToken cancel)
     {
         var (state, _, secrets, waits, log) = surroundings;
-        var source = (IRecordSource)Wiring.CreateSource(pipeline, step, log);
-        step = await SourceColumns.ResolveAsync(step, source, cancel);
+        var source = Wiring.CreateSource(pipeline, step, log);
+        if (source is ITableSource table)
+        {
+            step = await SourceColumns.ResolveAsync(step, table, waits, cancel);
+            step = step with { Routes = TableFields.SetApart(step.Routes) };
+            source = new TableRecords(table, step.Routes, waits);
+        }
+
+        var records = (IRecordSource)source;
+        step = await SourceColumns.ResolveAsync(step, records, cancel);
         return new StepContext(
-            pipeline, step, source, new StepStore(state, pipeline.Name, step),
+            pipeline, step, records, new StepStore(state, pipeline.Name, step),
             new DeadLetterStore(state, pipeline.Name, step.Name, secrets), waits, log);
     }
 

@@ -1,0 +1,82 @@
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Engine.Extraction.Shaping;
+
+/// <summary>Which of a table's columns the fields of a route mean.</summary>
+internal static class TableFields
+{
+    public static IReadOnlyList<string> Of(Column column) => column.From.Count > 0 ? column.From : [column.Name];
+
+    /// <summary>Every field that a route reads, and the form in which it reads it.</summary>
+    public static IEnumerable<(string Field, SapForm Form)> UsedBy(Route route) =>
+    [
+        .. route.Schema.SelectMany(column => Of(column).Select(field => (field, SapForms.Of(column.Type)))),
+        .. Unstored(route).Select(version => (version.Name, SapForms.Of(version.Type))),
+        .. route.When.Select(condition => (condition.Field, SapForm.None)),
+    ];
+
+    /// <summary>The table's column, or -1.</summary>
+    public static int Find(Schema table, string field, SapForm form)
+    {
+        var exact = table.IndexOf(field);
+        var column = exact >= 0 ? exact
+            : table.ToList().FindIndex(column => column.Name.Equals(field, StringComparison.OrdinalIgnoreCase));
+        return column < 0 && field.EndsWith(Suffix(form), StringComparison.Ordinal)
+            ? Find(table, field[..^Suffix(form).Length], form)
+            : column;
+    }
+
+    /// <exception cref="Shared.UsageException">The route reads something that the table does not have.</exception>
+    public static void Check(Schema table, Route route)
+    {
+        foreach (var column in route.Schema)
+        {
+            Need(Of(column), SapForms.Of(column.Type), $"the column `{column.Name}`");
+        }
+
+        foreach (var version in Unstored(route))
+        {
+            Need([version.Name], SapForms.Of(version.Type), "the `version`");
+        }
+
+        foreach (var condition in route.When)
+        {
+            Need([condition.Field], SapForm.None, "the `when`");
+        }
+
+        void Need(IReadOnlyList<string> fields, SapForm form, string user)
+        {
+            if (fields.All(field => Find(table, field, form) < 0))
+            {
+                throw route.Place.Mistake(
+                    $"{user} of `{route.Name}` needs `{string.Join("` or `", fields)}`, which the source does not have. "
+                    + Spelling.Suggest(fields[0], table.Select(column => column.Name)));
+            }
+        }
+    }
+
+    /// <summary>
+    /// A record spells a field in one way, but `00000000` is null as a date and itself as a text. So where one field is read
+    /// in several forms, each column that reads one of SAP's gets a field of its own: "erdat as date".
+    /// </summary>
+    public static IReadOnlyList<Route> SetApart(IReadOnlyList<Route> routes)
+    {
+        var contested = routes.SelectMany(UsedBy).Distinct().CountBy(use => use.Field)
+            .Where(uses => uses.Value > 1).Select(uses => uses.Key).ToHashSet();
+        return contested.Count == 0
+            ? routes
+            : [.. routes.Select(route => route with { Columns = new Schema([.. route.Schema.Select(Apart)]) })];
+
+        Column Apart(Column column) =>
+            SapForms.Of(column.Type) is not SapForm.None and var form && Of(column).Any(contested.Contains)
+                ? column with { From = [.. Of(column).Select(field => contested.Contains(field) ? field + Suffix(form) : field)] }
+                : column;
+    }
+
+    private static IEnumerable<VersionField> Unstored(Route route) =>
+        route.Version.Where(version => route.Schema.IndexOf(version.Name) < 0);
+
+    private static string Suffix(SapForm form) => $" as {form.ToString().ToLowerInvariant()}";
+}
