@@ -15,6 +15,9 @@ internal abstract record Option(string Name, string Takes, string Doc)
     /// <summary>The value is or may hold a secret, so no message repeats it.</summary>
     public bool IsSecret { get; init; }
 
+    /// <summary>The options of a value that is itself a map of fixed keys, for the reference page.</summary>
+    public IReadOnlyList<Option> Nested { get; init; } = [];
+
     /// <exception cref="UsageException">The value does not fit.</exception>
     public abstract object ReadValue(Node node);
 

@@ -45,7 +45,7 @@ internal static class Reference
     private static void Section(StringBuilder page, string title, string doc, IReadOnlyList<Option> options)
     {
         page.Append("\n## " + title + "\n\n" + doc + "\n\n| Key | Takes | Default | Meaning |\n|---|---|---|---|\n");
-        foreach (var option in options)
+        foreach (var option in options.SelectMany(WithNested))
         {
             string[] cells =
             [
@@ -57,6 +57,9 @@ internal static class Reference
             page.Append("| ").AppendJoin(" | ", cells.Select(Cell)).Append(" |\n");
         }
     }
+
+    private static IEnumerable<Option> WithNested(Option option) =>
+        option.Nested.Select(nested => nested with { Name = $"{option.Name}.{nested.Name}" }).Prepend(option);
 
     private static string Cell(string text) => text.ReplaceLineEndings(" ").Replace("|", "\\|", StringComparison.Ordinal);
 
