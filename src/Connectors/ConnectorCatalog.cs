@@ -2,6 +2,7 @@ using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Connectors.Files;
 using ActorEtl.Connectors.Kafka;
 using ActorEtl.Connectors.Postgres;
+using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Sqlite;
 using ActorEtl.Shared.Contracts;
 
@@ -15,6 +16,7 @@ internal static class ConnectorCatalog
         [
             KafkaSource.Kind,
             FilesSource.Kind,
+            PostgresSource.Kind,
         ],
         Sinks:
         [

@@ -20,6 +20,10 @@ internal interface ISqlSession : IAsyncDisposable
     /// <summary>Runs a query that selects the <see cref="SqlDialect.Projection"/> of each of these columns, in order.</summary>
     IAsyncEnumerable<RowBlock> ReadAsync(string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel);
 
+    /// <summary>As <see cref="ReadAsync"/>, for one of a table's many ranges, which should not cost a scan of it all.</summary>
+    IAsyncEnumerable<RowBlock> ReadRangeAsync(string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
+        ReadAsync(query, columns, cancel);
+
     /// <inheritdoc cref="Shared.Contracts.ITableConnection.ShareSnapshotAsync"/>
     Task<string?> ShareSnapshotAsync(CancellationToken cancel);
 }
@@ -36,7 +40,14 @@ internal sealed record NamePart(string Text, bool IsQuoted);
 /// <param name="CanSample">It takes <see cref="SqlDialect.Sample"/>.</param>
 internal sealed record SourceTable(
     string Sql, IReadOnlyList<SourceColumn> Columns, IReadOnlyList<IReadOnlyList<string>> UniqueKeys,
-    long? EstimatedRows, bool CanSample);
+    long? EstimatedRows, bool CanSample)
+{
+    /// <summary>The columns of each index that serves ranges. Null if the driver knows only of the unique keys.</summary>
+    public IReadOnlyList<IReadOnlyList<string>>? Indexes { get; init; }
+
+    /// <summary>Its size in pages, if it takes <see cref="SqlDialect.Pages"/>.</summary>
+    public long? Pages { get; init; }
+}
 
 /// <param name="Name">As the source spells it.</param>
 /// <param name="Type">What it is read as.</param>

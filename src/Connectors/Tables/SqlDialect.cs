@@ -23,6 +23,21 @@ internal abstract class SqlDialect
     /// <summary>What follows a table's name to read about this share of it; null if the database has no such clause.</summary>
     public virtual string? Sample(double percent) => null;
 
+    /// <summary>A condition that holds for about this share of the rows, at random; null if the database has none.</summary>
+    public virtual string? Chance(double share) => null;
+
+    /// <summary>
+    /// Whether every value of the column is read as it is, and equals its own <see cref="Literal"/>. Where that is not
+    /// certain, the planner has the database confirm the order of its cuts.
+    /// </summary>
+    public virtual bool KeepsExactly(SourceColumn column) => column.Type.Kind is ValueKind.Int or ValueKind.BigInt;
+
+    /// <summary>The user's query as something to select from, its order kept. It may end in a comment.</summary>
+    public virtual string Subquery(string query) => $"(\n{query}\n)";
+
+    /// <summary>A condition for the rows from one page up to another, for a table with <see cref="SourceTable.Pages"/>.</summary>
+    public virtual string Pages(long first, long? before) => throw new NotSupportedException();
+
     /// <summary>An expression for the remainder of a whole number.</summary>
     public virtual string Remainder(string sql, long divisor) => FormattableString.Invariant($"MOD({sql}, {divisor})");
 }

@@ -109,7 +109,7 @@ public sealed class PipelineFileTests
 
     [Theory]
     [InlineData("kafak: {}", "postgres: {table: t}", 4, "no source `kafak`. Did you mean `kafka`?")]
-    [InlineData("postgres: {}", "postgres: {table: t}", 4, "the source `postgres` is not in this version")]
+    [InlineData("supabase: {}", "postgres: {table: t}", 4, "the source `supabase` is not in this version")]
     [InlineData("files: {path: a}, kafka: {}", "postgres: {table: t}", 4, "A step reads one source.")]
     [InlineData("files: , path: a", "postgres: {table: t}", 4, "Indent it further")]
     [InlineData("", "postgres: {table: t}", 4, "one source is needed")]

@@ -1,0 +1,61 @@
+using ActorEtl.Connectors.Tables;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres.Source;
+
+internal static class PostgresSource
+{
+    private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
+        "url",
+        "URL",
+        "The database, as `postgresql://user:password@host:5432/database?sslmode=require` or an Npgsql connection string.",
+        PostgresUrl.Parse) with
+    { IsRequired = true, IsSecret = true };
+
+    private static readonly Option<int> ConnectionsOption = Option.Number(
+        TableOptions.Connections.Name,
+        2,
+        Limits.SourceConnections,
+        $"{TableOptions.Connections.Doc} One of them holds the snapshot.") with
+    { Default = TableOptions.Connections.Default };
+
+    private static readonly Option<TimeSpan> TimeoutOption = Option.Scalar(
+        "timeout",
+        "duration",
+        "How long the server may send nothing before the connection counts as lost, from `1s` to `1d`. "
+        + $"A query may take {PostgresSession.FirstRowFactor} times as long for its first row.",
+        text => Durations.Parse(text) is { TotalSeconds: >= 1, TotalDays: <= 1 } timeout
+            ? timeout
+            : throw new FormatException($"must be from 1s to 1d, not `{text}`.")) with
+    { Default = "10m" };
+
+    public static SourceKind Kind { get; } = new(
+        "postgres",
+        "Reads a PostgreSQL table, view or query in parallel ranges of one snapshot. See [Table sources](tables.md).",
+        [UrlOption, .. TableOptions.All.Except([TableOptions.Connections]), ConnectionsOption, TimeoutOption],
+        Create)
+    { IsTable = true };
+
+    private static TableSource Create(SourceContext context)
+    {
+        var (url, timeout) = (context.Settings.Get(UrlOption), context.Settings.Get(TimeoutOption));
+        return new TableSource(context, "postgres", PostgresUrl.Describe(url), async (label, snapshot, cancel) =>
+        {
+            Server server;
+            try
+            {
+                server = new Server(PostgresSession.ForReading(url, timeout));
+            }
+            catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
+            {
+                throw context.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
+            }
+
+            return await PostgresSession.OpenAsync(server, label, timeout, snapshot, cancel);
+        });
+    }
+}

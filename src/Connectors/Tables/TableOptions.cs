@@ -1,0 +1,59 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Options;
+
+namespace ActorEtl.Connectors.Tables;
+
+/// <summary>The keys that every table source takes.</summary>
+internal static class TableOptions
+{
+    public static readonly Option<string> Table = Option.Scalar(
+        "table",
+        "name",
+        "The table or view, as `table` or `schema.table`. Give this or `query`.",
+        text => SourceNames.Parse(text) is not null ? text : throw new FormatException(
+            $"must be `table` or `schema.table`, not `{text}`. Put a name that holds a dot in double quotes: '\"a.b\"'."));
+
+    public static readonly Option<string> Query = Option.Text(
+        "query", "One SELECT in the source's SQL. Without `split` it is read as one range, in its order.");
+
+    public static readonly Option<IReadOnlyList<string>> Select = Shapes.Names(
+        "select", "The columns to read, in this order. By default all of them.");
+
+    public static readonly Option<string> Filter = Option.Text(
+        "filter", "A condition in the source's SQL, as it would stand after WHERE.");
+
+    public static readonly Option<IReadOnlyList<string>> SplitColumn = Shapes.Names(
+        "column", "The columns whose values divide the rows. By default the primary key, or else a unique key.");
+
+    public static readonly Option<int> SplitRanges = Option.Number(
+        "ranges", 1, Limits.Ranges, "How many ranges to cut. By default one for every 250,000 rows.");
+
+    public static readonly Option<Settings> Split = Group(
+        "split", "Overrides how the rows are cut into ranges.", SplitColumn, SplitRanges);
+
+    public static readonly Option<string> IncrementalColumn = Option.Text(
+        "column", "A date, a timestamp or a number that grows whenever a row is added or changed.") with
+    { IsRequired = true };
+
+    public static readonly Option<string> IncrementalOverlap = Option.Text(
+        "overlap",
+        "How far back from the last run's greatest value to read again, for rows that were committed late. "
+        + "A duration for a date or a timestamp, by default `15m`; a number for a number.") with
+    { Takes = "duration or number" };
+
+    public static readonly Option<string> IncrementalStart = Option.Text(
+        "start", "The least value that the first run reads. By default it reads every row.") with
+    { Takes = "value" };
+
+    public static readonly Option<Settings> Incremental = Group(
+        "incremental", "Reads only what changed since the last run.", IncrementalColumn, IncrementalOverlap, IncrementalStart);
+
+    public static readonly Option<int> Connections = Option.Number(
+        "connections", 1, Limits.SourceConnections, "The most connections that all nodes together open to the source.") with
+    { Default = "4" };
+
+    public static IReadOnlyList<Option> All { get; } = [Table, Query, Select, Filter, Split, Incremental, Connections];
+
+    private static Option<Settings> Group(string name, string doc, params Option[] keys) =>
+        new(name, "map", doc, node => Settings.Read(node, $"`{name}`", keys)) { Nested = keys };
+}

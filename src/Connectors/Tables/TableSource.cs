@@ -1,0 +1,79 @@
+using ActorEtl.Shared.Contracts;
+using static System.FormattableString;
+
+namespace ActorEtl.Connectors.Tables;
+
+/// <summary>A table or a query of any database that has an <see cref="ISqlSession"/>.</summary>
+internal sealed class TableSource : ITableSource
+{
+    private readonly TableRequest _request;
+    private readonly Func<string, string?, CancellationToken, Task<ISqlSession>> _connect;
+
+    /// <param name="context">Its settings have <see cref="TableOptions.All"/>.</param>
+    /// <param name="kind">The source's name in a pipeline file.</param>
+    /// <param name="server">Where it is, without secrets.</param>
+    /// <param name="connect">Opens a session, given the label for its messages and the snapshot to read, if any.</param>
+    public TableSource(
+        SourceContext context, string kind, string server, Func<string, string?, CancellationToken, Task<ISqlSession>> connect)
+    {
+        (_request, _connect) = (new TableRequest(context.Settings, anyDatabase: kind == "odbc"), connect);
+        Label = $"{kind} {(_request.Table is null ? "query" : $"table {_request.Table}")} at {server}";
+    }
+
+    public string Label { get; }
+
+    public int Connections => _request.Connections;
+
+    public string Subject => (_request.Table is null ? $"query {_request.Query}" : $"table {_request.Table}")
+        + (_request.Filter is null ? "" : $"\nfilter {_request.Filter}");
+
+    public string Split => string.Join("; ", new[]
+    {
+        _request.SplitBy is null ? null : $"column {string.Join(", ", _request.SplitBy.Names)}",
+        _request.Ranges is null ? null : Invariant($"ranges {_request.Ranges}"),
+    }.OfType<string>());
+
+    public Incremental? Incremental => _request.Incremental;
+
+    public async Task<string> CheckAsync(CancellationToken cancel)
+    {
+        await using var connection = await OpenAsync(snapshot: null, cancel);
+        await connection.TryAsync(cancel);
+        var (table, columns) = (connection.Selection.Table, connection.Selection.Columns.Count);
+        return string.Join(", ", new[]
+        {
+            columns == 1 ? "1 column" : Invariant($"{columns} columns"),
+            table.UniqueKeys switch
+            {
+                [[var only], ..] => $"key {only}",
+                [var key, ..] => $"key ({string.Join(", ", key)})",
+                _ => _request.Table is null ? null : "no key",
+            },
+            table.EstimatedRows is not { } rows
+                ? null
+                : Invariant($"about {rows:N0} row{(rows == 1 ? "" : "s")}{(_request.Filter is null ? "" : " before the filter")}"),
+        }.OfType<string>());
+    }
+
+    public async Task<ITableConnection> ConnectAsync(string? snapshot, CancellationToken cancel) =>
+        await OpenAsync(snapshot, cancel);
+
+    private async Task<TableConnection> OpenAsync(string? snapshot, CancellationToken cancel)
+    {
+        var session = await _connect(Label, snapshot, cancel);
+        try
+        {
+            var table = _request.Query is { } query
+                ? new SourceTable(
+                    $"{session.Dialect.Subquery(query)} actoretl_query", await session.DescribeAsync(query + "\n", cancel),
+                    UniqueKeys: [], EstimatedRows: null, CanSample: false)
+                : await session.FindAsync(SourceNames.Parse(_request.Table!)!, cancel);
+            return new TableConnection(session, new Selection(_request, table, session.Dialect, Label));
+        }
+        catch
+        {
+            await session.DisposeAsync();
+            throw;
+        }
+    }
+}
