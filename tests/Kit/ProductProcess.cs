@@ -57,9 +57,14 @@ public sealed class ProductProcess : IDisposable
     public List<JsonObject> Items =>
         [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => JsonNode.Parse(line).AsObject())];
 
-    /// <summary>The program as the solution's build left it, in the configuration of the caller.</summary>
+    /// <summary>
+    /// The program in the folder that ACTORETL_TEST_PROGRAMS names, where it is published and so starts much sooner; or else as
+    /// the solution's build left it, in the configuration of the caller.
+    /// </summary>
     public static string Built(string project, string program) =>
-        Path.Combine(Repo.Root, "artifacts", "bin", project, new DirectoryInfo(AppContext.BaseDirectory).Name, program);
+        Environment.GetEnvironmentVariable("ACTORETL_TEST_PROGRAMS") is { } folder && File.Exists(Path.Combine(folder, program))
+            ? Path.Combine(folder, program)
+            : Path.Combine(Repo.Root, "artifacts", "bin", project, new DirectoryInfo(AppContext.BaseDirectory).Name, program);
 
     public async Task<ProductProcess> ExitsAsync(int code = 0, TimeSpan? patience = null)
     {
