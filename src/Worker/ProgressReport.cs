@@ -42,18 +42,23 @@ internal sealed partial class ProgressReport : IAsyncDisposable
     {
         for (var tick = 1; await _timer.WaitForNextTickAsync(); tick++)
         {
-            var steps = _status.Steps.Select(step => (step.Name, step.Tally, Rate: RateOf(step), Lag: step.Lag())).ToList();
+            var steps = _status.Steps.Where(step => step.Copy is null)
+                .Select(step => (step.Name, step.Tally, Rate: RateOf(step.Name, step.Tally.Read), Lag: step.Lag())).ToList();
+            var copies = _status.Steps.Where(step => step.Copy is { HasEnded: false })
+                .Select(step => CopyBar.Of(step.Name, step.Copy!, step.Copy!.Reading is { } now ? RateOf(step.Name, now.Rows) : 0))
+                .ToList();
             var waits = _status.Waits.Select(wait => $"Waiting for {wait.Key}: {wait.Value}").ToList();
             if (ConsoleLog.IsTerminal)
             {
                 _log.ShowStatus([.. steps.SelectMany(step =>
-                    (string[])[Pace(step.Name, step.Rate, step.Lag), $"  {Counts(step.Tally)}"]), .. waits]);
+                    (string[])[Pace(step.Name, step.Rate, step.Lag), $"  {Counts(step.Tally)}"]), .. copies, .. waits]);
                 continue;
             }
 
             // An idle stream says nothing; a wait is repeated every half minute.
             var lines = steps.Where(step => step.Rate > 0)
-                .Select(step => $"{Pace(step.Name, step.Rate, step.Lag)}; {Counts(step.Tally)}");
+                .Select(step => $"{Pace(step.Name, step.Rate, step.Lag)}; {Counts(step.Tally)}")
+                .Concat(waits.Count == 0 ? copies : []);
             foreach (var line in lines.Concat(tick % 6 == 0 ? waits : []))
             {
                 LogLine(_log, line);
@@ -65,12 +70,12 @@ internal sealed partial class ProgressReport : IAsyncDisposable
         $"{step}: {rate:N0} records/s{(lag is null ? "" : $", lag {lag:N0}")}";
 
     /// <summary>Over the last two seconds on a terminal, since batches settle in bursts; elsewhere since the last line.</summary>
-    private double RateOf(StepStatus step)
+    private double RateOf(string step, long read)
     {
-        var (now, read) = (Stopwatch.GetTimestamp(), step.Tally.Read);
-        if (!_samples.TryGetValue(step.Name, out var samples))
+        var now = Stopwatch.GetTimestamp();
+        if (!_samples.TryGetValue(step, out var samples))
         {
-            _samples[step.Name] = samples = new([(now - (long)(_timer.Period.TotalSeconds * Stopwatch.Frequency), 0)]);
+            _samples[step] = samples = new([(now - (long)(_timer.Period.TotalSeconds * Stopwatch.Frequency), 0)]);
         }
 
         var oldest = samples.Count >= (ConsoleLog.IsTerminal ? 8 : 1) ? samples.Dequeue() : samples.Peek();

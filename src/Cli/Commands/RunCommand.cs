@@ -15,7 +15,7 @@ internal static class RunCommand
     };
     private static readonly Option<bool> FromStart = new("--from-start")
     {
-        Description = "Forget the state, and read the topic again from its oldest record",
+        Description = "Forget the state: read a topic from its oldest record, and a table whole",
     };
     private static readonly Option<string> Date = new("--date")
     {
@@ -69,8 +69,9 @@ internal static class RunCommand
         json["recovery_seconds"] = Math.Round(step.Recovery.TotalSeconds, 3);
         List<string> lines =
         [
-            $"{step.Name}: read {Output.Count(tally.Read, "record")} in {seconds:N1} s",
-            $"  {ProgressReport.Counts(tally)}",
+            .. step.Copy is { } copy ? Summarize(step, copy, json) : [
+                $"{step.Name}: read {Output.Count(tally.Read, "record")} in {seconds:N1} s",
+                $"  {ProgressReport.Counts(tally)}"],
             .. step.Targets.Select(target => $"  into {target}"),
         ];
         AddIf(tally.NulRemoved, $"  U+0000 was removed from {Output.Count(tally.NulRemoved, "record")}");
@@ -79,5 +80,28 @@ internal static class RunCommand
         call.Output.Item(json, lines);
 
         void AddIf(long count, string line) => lines.AddRange(count > 0 ? [line] : []);
+    }
+
+    /// <summary>Adds a table copy's own figures to <paramref name="json"/>, and returns its lines.</summary>
+    private static string[] Summarize(StepStatus step, CopyProgress copy, JsonObject json)
+    {
+        (json["ranges"], json["ranges_resumed"], json["ranges_here"]) = (copy.Ranges, copy.Resumed, copy.RangesHere);
+        List<string> times = [];
+        foreach (var phase in Enum.GetValues<CopyPhase>())
+        {
+            var (name, seconds) = (phase.ToString().ToLowerInvariant(), copy.Spent(phase).TotalSeconds);
+            json[$"{name}_seconds"] = Math.Round(seconds, 3);
+            times.AddRange(seconds > 0 ? [$"{name} {seconds:N1} s"] : []);
+        }
+
+        var (tally, here) = (step.Tally, copy.RangesHere < copy.Ranges ? $", {copy.RangesHere:N0} of them by this process" : "");
+        return
+        [
+            $"{step.Name}: read {Output.Count(tally.Read, "row")} in {step.Busy.TotalSeconds:N1} s, " +
+                $"in {Output.Count(copy.Ranges, "range")}{here}",
+            $"  {tally.Written:N0} written, {tally.Duplicate:N0} unchanged or repeated, " +
+                Output.Count(tally.DeadLetters, "dead letter"),
+            .. times.Count > 0 ? (string[])[$"  {string.Join(", ", times)}"] : [],
+        ];
     }
 }

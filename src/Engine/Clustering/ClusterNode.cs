@@ -37,9 +37,11 @@ internal sealed class ClusterNode : IAsyncDisposable
 
     public IEnumerable<Member> Members => _cluster.State.Members;
 
-    /// <summary>Whether this is the oldest member with its role, which does the work that only one should.</summary>
-    public bool IsOldest => Members.Where(member => member.HasRole(Role) && member.Status == MemberStatus.Up)
-        .Min(Member.AgeOrdering)?.UniqueAddress == _cluster.SelfUniqueAddress;
+    /// <summary>The oldest member with this node's role, which does the work that only one should.</summary>
+    public Member? Oldest =>
+        Members.Where(member => member.HasRole(Role) && member.Status == MemberStatus.Up).Min(Member.AgeOrdering);
+
+    public bool IsOldest => Oldest?.UniqueAddress == _cluster.SelfUniqueAddress;
 
     /// <param name="roles">The first becomes <see cref="Role"/>.</param>
     public static ClusterNode Start(NodeAddresses addresses, IReadOnlyList<string> roles, StateDatabase state, ILogger log)

@@ -16,6 +16,8 @@ internal static class Manifests
         ("receipt.1", typeof(Receipt), Receipt.Parser),
         ("hand-off.1", typeof(HandOff), HandOff.Parser),
         ("request.1", typeof(Request), Request.Parser),
+        ("reader-report.1", typeof(ReaderReport), ReaderReport.Parser),
+        ("range-grant.1", typeof(RangeGrant), RangeGrant.Parser),
         ("claimed.1", typeof(SliceClaimed), SliceClaimed.Parser),
         ("doubted.1", typeof(KeysDoubted), KeysDoubted.Parser),
         ("remembered.1", typeof(KeysRemembered), KeysRemembered.Parser),

@@ -1,7 +1,9 @@
 using System.IO.Hashing;
 using System.Text;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
 using ActorEtl.Shared.Rows;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace ActorEtl.Engine.Running;
 
@@ -18,15 +20,21 @@ internal static class Fingerprints
         .. route.Version.Select(version => UnitOf(version.Type)).Distinct().Order(StringComparer.Ordinal)]);
 
     /// <summary>What nodes must agree on to share a pipeline. Their connection settings may differ.</summary>
-    public static ulong OfPipeline(Pipeline pipeline) =>
-        Of(pipeline.Steps.SelectMany(step => step.Routes.SelectMany<Route, string>(route => [
+    public static ulong OfPipeline(Pipeline pipeline) => Of(pipeline.Steps.SelectMany(step => OfStep(step).Concat(
+        step.IsTableCopy ? OfTable((ITableSource)Wiring.CreateSource(pipeline, step, NullLogger.Instance)) : [])));
+
+    public static IEnumerable<string> OfTable(ITableSource table) =>
+        [table.Subject, table.Split, $"{table.Incremental?.Column} {table.Incremental?.Overlap} {table.Incremental?.Start}"];
+
+    public static IEnumerable<string> OfStep(Step step) =>
+        step.Routes.SelectMany<Route, string>(route => [
             $"{step.Name}/{route.Name} {step.From.Kind.Name} {step.Slices} {route.IgnoresTombstones}",
             string.Join(',', route.Key),
             .. route.When.Select(condition => $"{condition.Field}={string.Join(',', condition.Values)}"),
             .. route.Version.Select(version => $"{version.Name} {version.Type}"),
             .. (route.Columns ?? new([]))
                 .Select(column => $"{column.Name} {column.Type} {column.Clean} {string.Join(',', column.From)}"),
-            .. route.To.Select(sink => sink.Kind.Name)])));
+            .. route.To.Select(sink => sink.Kind.Name)]);
 
     // Most types count alike, so widening a version from int to bigint, or declaring its type, forgets nothing.
     private static string UnitOf(ColumnType? type) => type switch

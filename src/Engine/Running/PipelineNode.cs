@@ -29,8 +29,8 @@ internal sealed class PipelineNode : IAsyncDisposable
     private readonly IRunLock _lock;
     private readonly ConcurrentDictionary<string, Lazy<Task<(StepContext, IStepRunner)>>> _steps = new();
 
-    private PipelineNode(Pipeline pipeline, Surroundings surroundings, ClusterNode node) =>
-        (_pipeline, _surroundings, Cluster, _lock) = (pipeline, surroundings, node, surroundings.State.LockFor(pipeline.Name));
+    private PipelineNode(Pipeline pipeline, Surroundings surroundings, ClusterNode node, IRunLock runLock) =>
+        (_pipeline, _surroundings, Cluster, _lock) = (pipeline, surroundings, node, runLock);
 
     public ClusterNode Cluster { get; }
 
@@ -38,7 +38,9 @@ internal sealed class PipelineNode : IAsyncDisposable
     public bool IsFirst { get; private set; }
 
     /// <exception cref="AlreadyRunningException">Another cluster runs the pipeline on this state.</exception>
-    public static async Task<PipelineNode> StartAsync(Pipeline pipeline, Surroundings surroundings, CancellationToken cancel)
+    /// <param name="onFirst">Done if no other node runs the pipeline, and before any other can join.</param>
+    public static async Task<PipelineNode> StartAsync(
+        Pipeline pipeline, Surroundings surroundings, CancellationToken cancel, Func<StateSession, Task>? onFirst = null)
     {
         await surroundings.State.OpenAsync(cancel);
         string[] roles =
@@ -46,8 +48,8 @@ internal sealed class PipelineNode : IAsyncDisposable
             $"work-{Fingerprints.Of(pipeline.Name, surroundings.State.Id):x}-{Fingerprints.OfPipeline(pipeline):x}",
             $"{ClusterNode.PipelineRole}{Fingerprints.Of(pipeline.Name):x}",
         ];
-        var node = new PipelineNode(
-            pipeline, surroundings, ClusterNode.Start(surroundings.Addresses, roles, surroundings.State, surroundings.Log));
+        var cluster = ClusterNode.Start(surroundings.Addresses, roles, surroundings.State, surroundings.Log);
+        var node = new PipelineNode(pipeline, surroundings, cluster, surroundings.State.LockFor(pipeline.Name, onFirst));
         try
         {
             await node.Cluster.JoinAsync(surroundings.Waits, cancel);

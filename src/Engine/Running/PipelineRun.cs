@@ -1,3 +1,5 @@
+using ActorEtl.Engine.Extraction;
+using ActorEtl.Engine.State;
 using ActorEtl.Shared.Pipelines;
 using Microsoft.Extensions.Logging;
 
@@ -27,7 +29,8 @@ internal static partial class PipelineRun
         var unfinished = pipeline.Steps.Count(step => !step.From.Kind.IsEndless);
         try
         {
-            await using var node = await PipelineNode.StartAsync(pipeline, surroundings, gently.Token);
+            await using var node = await PipelineNode.StartAsync(
+                pipeline, surroundings, gently.Token, session => CopyStore.BeginRunAsync(session, pipeline.Name, options.FromStart));
             await PrepareAsync(node, pipeline, surroundings, options, gently.Token);
 
             Dictionary<string, Task> steps = [];
@@ -57,13 +60,7 @@ internal static partial class PipelineRun
             try
             {
                 await Task.WhenAll(after);
-
-                // A source that ends has no partitions to share: the first node reads it, and the others only host its slices.
-                var reads = node.IsFirst || step.From.Kind.IsEndless;
-                var runner = reads || step.IsStream ? (await node.StepAsync(step, gently.Token)).Runner : null;
-                await (reads
-                    ? runner!.RunAsync(status.Begin(step.Name), options.Drain, new Stopping(gently.Token, now.Token))
-                    : Task.CompletedTask);
+                await TakePartAsync(node, step, new Stopping(gently.Token, now.Token));
                 if (!step.From.Kind.IsEndless)
                 {
                     gently.Token.ThrowIfCancellationRequested();
@@ -78,16 +75,33 @@ internal static partial class PipelineRun
                 throw;
             }
         }
+
+        async Task TakePartAsync(PipelineNode node, Step step, Stopping stop)
+        {
+            if (step.IsTableCopy)
+            {
+                var stepStatus = status.Begin(step.Name);
+                await using var copy = new CopyContext(pipeline, step, surroundings, node.Cluster, stepStatus);
+                await TableCopy.RunAsync(copy, stepStatus, stop);
+                return;
+            }
+
+            // Any other source that ends has nothing to share: the first node reads it, and the others only host its slices.
+            var reads = node.IsFirst || step.From.Kind.IsEndless;
+            var runner = reads || step.IsStream ? (await node.StepAsync(step, stop.Gently)).Runner : null;
+            await (reads ? runner!.RunAsync(status.Begin(step.Name), options.Drain, stop) : Task.CompletedTask);
+        }
     }
 
     private static async Task PrepareAsync(
         PipelineNode node, Pipeline pipeline, Surroundings surroundings, RunOptions options, CancellationToken cancel)
     {
-        var streams = pipeline.Steps.Where(step => step.From.Kind.IsEndless).ToList();
+        // Only the first node knows when a step that it runs alone has ended.
+        var shared = pipeline.Steps.Where(step => step.From.Kind.IsEndless || step.IsTableCopy).ToDictionary(step => step.Name);
         var obstacle = options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start"
-            : streams.Count == 0 ? "and has no topic to share"
-            : streams.Exists(step => step.After.Count > 0)
-                ? "and runs on one only, because a step that reads a topic waits for another step"
+            : shared.Count == 0 ? "and has no topic or table to share"
+            : shared.Values.Any(step => !step.After.All(shared.ContainsKey))
+                ? "and runs on one only, because a step that reads a topic or a table waits for one that is not shared"
             : null;
         if (!node.IsFirst && obstacle is not null)
         {

@@ -24,6 +24,9 @@ internal sealed class StepStatus(string name)
 
     public Func<long?> Lag { get; set; } = () => null;
 
+    /// <summary>Set for a table copy, whose tally is known only at its end.</summary>
+    public CopyProgress? Copy { get; set; }
+
     /// <summary>Where its rows go.</summary>
     public IReadOnlyList<string> Targets { get; set; } = [];
 
@@ -40,7 +43,7 @@ internal sealed class StepStatus(string name)
         lock (_lock)
         {
             Tally += more;
-            _lastSettled = more.Read > 0 ? Stopwatch.GetTimestamp() : _lastSettled;
+            _lastSettled = more.Read > 0 || Copy is not null ? Stopwatch.GetTimestamp() : _lastSettled;
         }
     }
 

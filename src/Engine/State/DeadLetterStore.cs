@@ -94,6 +94,11 @@ internal sealed class DeadLetterStore(StateDatabase database, string pipeline, s
         database.WriteAsync(
             session => session.ExecuteAsync($"delete from dead_letters where {ThisStep} {OneOf(ids)}", pipeline, step), cancel);
 
+    public Task<int> RemoveOlderAsync(DateTimeOffset time, CancellationToken cancel) => database.WriteAsync(
+        session => session.ExecuteAsync(
+            $"delete from dead_letters where {ThisStep} and failed_at < @2", pipeline, step, time.ToUnixTimeMilliseconds()),
+        cancel);
+
     private static string OneOf(IReadOnlyList<long> ids) =>
         ids.Count == 0 ? "" : $"and id in ({string.Join(',', ids.Select(id => id.ToString(CultureInfo.InvariantCulture)))})";
 

@@ -43,7 +43,10 @@ internal sealed class PostgresState : StateDatabase
     public override (string Provider, string ConnectionString, int Writers) Journal =>
         ("PostgreSQL.15", _settings.ConnectionString, 2);
 
-    public override IRunLock LockFor(string pipeline) => new RunLock(this, KeyOf($"run {pipeline}"));
+    public override string LocalFolder => Path.Combine(Path.GetTempPath(), $"actoretl-{Id}");
+
+    public override IRunLock LockFor(string pipeline, Func<StateSession, Task>? onFirst = null) =>
+        new RunLock(this, KeyOf($"run {pipeline}"), onFirst);
 
     /// <summary>The number of the advisory lock with this name.</summary>
     public static long KeyOf(string name) => (long)Fingerprints.Of("actoretl", name);
@@ -99,7 +102,7 @@ internal sealed class PostgresState : StateDatabase
     protected override Exception? Explain(Exception failure) => PostgresErrors.Explain(failure, Label) as ExplainedException;
 
     /// <summary>Every node of the run holds one advisory lock, shared, on a connection that carries the node's name.</summary>
-    private sealed class RunLock(PostgresState state, long key) : IRunLock
+    private sealed class RunLock(PostgresState state, long key, Func<StateSession, Task>? onFirst) : IRunLock
     {
         private const string Holders = """
             select coalesce(application_name, '') from pg_locks left join pg_stat_activity using (pid)
@@ -109,6 +112,7 @@ internal sealed class PostgresState : StateDatabase
 
         private NpgsqlConnection? _connection;
         private Admission _admission;
+        private bool _wasAdmitted;
 
         public async Task<bool> IsTakenAsync(CancellationToken cancel) =>
             (await state.ReadAsync(session => session.QueryAsync(Holders, row => row.GetString(0), key), cancel)).Count > 0;
@@ -122,6 +126,7 @@ internal sealed class PostgresState : StateDatabase
                     await using var transaction = await _connection.BeginTransactionAsync(cancel);
                     _admission = await AdmitAsync(new StateSession(_connection, transaction, cancel), isFellow);
                     await transaction.CommitAsync(cancel);
+                    _wasAdmitted |= _admission != Admission.Refused;
                     return _admission;
                 }
                 catch
@@ -155,6 +160,11 @@ internal sealed class PostgresState : StateDatabase
             }
 
             await session.ExecuteAsync("select pg_advisory_lock_shared(@0)", key);
+            if (holders.Count == 0 && !_wasAdmitted && onFirst is not null)
+            {
+                await onFirst(session);
+            }
+
             return holders.Count == 0 ? Admission.First : Admission.Joined;
         }
     }

@@ -19,12 +19,14 @@ internal sealed class SqliteState(string folder) : StateDatabase
 
     public override (string Provider, string ConnectionString, int Writers) Journal => ("SQLite.MS", ConnectionString, 1);
 
+    public override string LocalFolder => Path.GetFullPath(folder);
+
     protected override bool MayExist => File.Exists(_file);
 
     private string ConnectionString => new SqliteConnectionStringBuilder { DataSource = _file }.ConnectionString;
 
-    public override IRunLock LockFor(string pipeline) =>
-        new FileLock(Path.Combine(folder, Fingerprints.Of(pipeline).ToString("x16", CultureInfo.InvariantCulture) + ".lock"));
+    public override IRunLock LockFor(string pipeline, Func<StateSession, Task>? onFirst = null) => new FileLock(
+        Path.Combine(folder, Fingerprints.Of(pipeline).ToString("x16", CultureInfo.InvariantCulture) + ".lock"), this, onFirst);
 
     public override async Task<bool> HasTablesAsync(StateSession session) =>
         await session.NumberAsync("select count(*) from sqlite_master where name = 'state_format'") > 0;
@@ -73,7 +75,7 @@ internal sealed class SqliteState(string folder) : StateDatabase
         _ => null,
     };
 
-    private sealed class FileLock(string path) : IRunLock
+    private sealed class FileLock(string path, SqliteState state, Func<StateSession, Task>? onFirst) : IRunLock
     {
         private FileStream? _held;
 
@@ -83,8 +85,21 @@ internal sealed class SqliteState(string folder) : StateDatabase
             return Task.FromResult(probe is null);
         }
 
-        public Task<Admission> TakeAsync(string node, Func<string, bool> isFellow, CancellationToken cancel) =>
-            Task.FromResult((_held ??= TryOpen()) is null ? Admission.Refused : Admission.First);
+        public async Task<Admission> TakeAsync(string node, Func<string, bool> isFellow, CancellationToken cancel)
+        {
+            if (_held is null && (_held = TryOpen()) is not null && onFirst is not null)
+            {
+                await state.WriteAsync(
+                    async session =>
+                    {
+                        await onFirst(session);
+                        return true;
+                    },
+                    cancel);
+            }
+
+            return _held is null ? Admission.Refused : Admission.First;
+        }
 
         public ValueTask DisposeAsync() => _held?.DisposeAsync() ?? ValueTask.CompletedTask;
 

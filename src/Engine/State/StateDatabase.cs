@@ -18,6 +18,9 @@ internal abstract class StateDatabase : IAsyncDisposable
     /// <summary>Whether nodes in other processes can share it.</summary>
     public abstract bool IsShared { get; }
 
+    /// <summary>Where this node may keep files that belong to the state, but that no other node needs.</summary>
+    public abstract string LocalFolder { get; }
+
     /// <summary>How Akka.Persistence.Sql reaches the same tables.</summary>
     public abstract (string Provider, string ConnectionString, int Writers) Journal { get; }
 
@@ -65,7 +68,8 @@ internal abstract class StateDatabase : IAsyncDisposable
         RunAsync(work, writes: true, cancel);
 
     /// <summary>A node's hold on a pipeline, not yet taken.</summary>
-    public abstract IRunLock LockFor(string pipeline);
+    /// <param name="onFirst">Done once if no other node holds it, and before any other can.</param>
+    public abstract IRunLock LockFor(string pipeline, Func<StateSession, Task>? onFirst = null);
 
     public abstract Task<bool> HasTablesAsync(StateSession session);
 

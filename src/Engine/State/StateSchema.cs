@@ -41,6 +41,11 @@ internal static class StateSchema
                 manifest text not null, request {sql.Blob} not null, response {sql.Blob});
             {sql.Tuning}
             """,
+        sql => $"""
+            create table copies (
+                pipeline text not null, step text not null, run text, plan {sql.Blob}, is_live boolean not null default false,
+                mark {sql.Blob}, result {sql.Blob}, primary key (pipeline, step))
+            """,
     ];
 
     public static int Format => Migrations.Length;

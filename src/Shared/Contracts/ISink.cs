@@ -13,6 +13,9 @@ internal interface ISink : IAsyncDisposable
     /// <summary>How many writes at once serve it best.</summary>
     int Connections { get; }
 
+    /// <summary>Whether a load that is not committed leaves the target as it was.</summary>
+    bool HasTransactions => true;
+
     /// <summary>
     /// Tries the connection, compares the target's columns and changes nothing. Returns what it found, in a few words.
     /// </summary>

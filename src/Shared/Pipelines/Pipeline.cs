@@ -5,7 +5,11 @@ using ActorEtl.Shared.Rows;
 namespace ActorEtl.Shared.Pipelines;
 
 /// <summary>A pipeline file that has been read and found valid. Nothing has connected yet.</summary>
-internal sealed record Pipeline(string Name, IReadOnlyList<Step> Steps);
+internal sealed record Pipeline(string Name, IReadOnlyList<Step> Steps)
+{
+    /// <summary>The run's logical date.</summary>
+    public DateOnly Date { get; init; }
+}
 
 /// <param name="Routes">A step without `routes` has one, with the step's own name.</param>
 /// <param name="IsStream">Its records pass through the entities. Otherwise it is a copy, and keeps no state per key.</param>

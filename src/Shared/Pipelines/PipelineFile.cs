@@ -19,11 +19,12 @@ internal static class PipelineFile
         string text, string fileName, Catalog catalog, Func<string, string?> variables, Secrets secrets, DateOnly? date = null)
     {
         var mistakes = new Mistakes(fileName, secrets);
-        var filler = new Variables(variables, date ?? DateOnly.FromDateTime(DateTime.UtcNow));
+        date ??= DateOnly.FromDateTime(DateTime.UtcNow);
+        var filler = new Variables(variables, date.Value);
         var tree = new YamlTree(PipelineText.Normalize(text, fileName), fileName, filler, mistakes);
         var pipeline = Read(tree.Read(), new StepReader(new ConnectorReader(catalog, secrets, mistakes), mistakes), mistakes);
         TryConnectors(pipeline, mistakes);
-        return pipeline;
+        return pipeline with { Date = date.Value };
     }
 
     private static Pipeline Read(Node root, StepReader reader, Mistakes mistakes)
@@ -65,12 +66,23 @@ internal static class PipelineFile
 
     private static void TrySource(Pipeline pipeline, Step step)
     {
-        var source = Wiring.CreateSource(pipeline, step, NullLogger.Instance);
-        if (source is ITableSource { Incremental: { } incremental } && step.IsStream)
+        if (Wiring.CreateSource(pipeline, step, NullLogger.Instance) is not ITableSource { Incremental: { } incremental })
         {
-            throw incremental.Place.Mistake(
-                $"`incremental` is for a copy, but `{step.Name}` has `version` or `routes`, so it is a stream and reads "
-                + "the whole table. Leave out one or the other.");
+            return;
+        }
+
+        var route = step.Routes[0];
+        var conflict = step.IsStream
+            ? $"`incremental` is for a copy, but `{step.Name}` has `version` or `routes`, so it is a stream and reads "
+                + "the whole table. Leave out one or the other."
+            : route.To.Any(sink => sink.Mode == WriteMode.Replace)
+                ? "`incremental` reads only what has changed, so `mode: replace` would remove all other rows."
+            : route.Key.Count == 0 && incremental.Overlap is not (null or "0" or "0s")
+                ? $"`overlap` reads rows again, which would double them. Give `{step.Name}` a `key`."
+            : null;
+        if (conflict is not null)
+        {
+            throw incremental.Place.Mistake(conflict);
         }
     }
 

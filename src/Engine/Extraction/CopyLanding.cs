@@ -1,0 +1,123 @@
+using ActorEtl.Engine.Extraction.Shaping;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared.Contracts;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Engine.Extraction;
+
+/// <summary>
+/// Moves a full stage into every sink. No sink commits until all have taken the rows and the counts agree. The stage's own
+/// sink commits last, since that removes what the others are fed from.
+/// </summary>
+internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets, CopyPlan plan, CancellationToken cancel)
+{
+    private readonly RejectList _rejects = new(copy.Step, copy.Source.Label);
+
+    public async Task LandAsync(List<RangeNote> notes)
+    {
+        copy.Progress.Enter(CopyPhase.Landing);
+        _rejects.Add(notes.SelectMany(note => note.Rejects));
+        var (stage, staged) = (targets.StageFor(plan.Run), notes.Sum(note => note.Rows - note.Rejects.Count));
+        await using var landing = await stage.LandAsync(notes.Count, copy.Step.MaxRejects, cancel);
+        Judge(targets.Staging, landing.Report, staged);
+
+        List<(int Place, SinkFeed Feed)> feeds = [];
+        try
+        {
+            // A sink that shows rows as they come is fed last, when no other can fail the run any more.
+            foreach (var (place, sink) in targets.Sinks.Index().OrderBy(each => !each.Item.HasTransactions))
+            {
+                if (sink != targets.Staging && !plan.Committed.Contains(place))
+                {
+                    copy.Progress.Enter(CopyPhase.Feeding);
+                    feeds.Add((place, new SinkFeed(copy, targets, sink, plan.Run, cancel)));
+                    await FeedAsync(sink, feeds[^1].Feed, stage, staged, landing.Report.Repeats);
+                }
+            }
+
+            copy.Progress.Enter(CopyPhase.Landing);
+            await CommitAsync(ResultOf(notes, landing.Report), feeds, landing);
+        }
+        finally
+        {
+            await Task.WhenAll(feeds.Select(each => each.Feed.DisposeAsync().AsTask()));
+        }
+
+        if (landing.Report is { Repeats: > 0 and var repeats, RepeatExample: var example })
+        {
+            LogRepeats(copy.Log, copy.Step.Name, repeats, example);
+        }
+    }
+
+    private async Task FeedAsync(ISink sink, SinkFeed feed, IStage stage, long staged, long repeats)
+    {
+        var report = await feed.FillAsync(stage.ReadAsync(cancel), refused => Refuse(sink, refused));
+
+        // A stage may or may not have dropped the repeats by now.
+        if (!feed.HasLandedBefore && feed.Rows != staged && feed.Rows != staged - repeats)
+        {
+            throw Mismatch(sink, staged - repeats, feed.Rows);
+        }
+
+        if (report is not null)
+        {
+            Judge(sink, report, feed.Rows - feed.RefusedEarly);
+        }
+    }
+
+    private void Judge(ISink? sink, LandingReport report, long sent)
+    {
+        Refuse(sink, report.Refused);
+        var landed = report.Written + report.Unchanged + report.Repeats + report.Refused.Count;
+        if (landed != sent)
+        {
+            throw Mismatch(sink, sent, landed);
+        }
+    }
+
+    private void Refuse(ISink? sink, IEnumerable<RefusedRow> refused) => _rejects.Add(
+        refused.Select(row => Reject.Of(targets.Route, row.Values, $"{sink?.Label}: {row.Reason}")),
+        refuser: sink is null ? 0 : targets.Sinks.IndexOf(sink) + 1);
+
+    private BadRowsException Mismatch(ISink? sink, long read, long landed) => new(
+        $"Step {copy.Step.Name} read {read:N0} rows for {sink?.Label ?? "its sinks"}, but {landed:N0} arrived. " +
+        "Nothing was committed.");
+
+    private CopyResult ResultOf(List<RangeNote> notes, LandingReport report)
+    {
+        // With more sinks than one, a row that the first already had may be news to another.
+        var delivered = notes.Sum(note => note.Rows) - _rejects.Count;
+        var duplicate = Math.Min(report.Repeats + (targets.Sinks.Count == 1 ? report.Unchanged : 0), delivered);
+        return new CopyResult
+        {
+            Written = delivered - duplicate,
+            Duplicate = duplicate,
+            DeadLetters = _rejects.Count,
+            NulRemoved = notes.Sum(note => note.NulRemoved),
+            FractionCut = notes.Sum(note => note.FractionCut),
+            Ranges = notes.Count,
+            LandedAt = DateTimeOffset.UtcNow.ToUnixTimeMilliseconds(),
+        };
+    }
+
+    private async Task CommitAsync(CopyResult result, List<(int Place, SinkFeed Feed)> feeds, ILanding landing)
+    {
+        // The first count knew of what the sinks refused that have committed since.
+        plan.Result = plan.Committed.Count > 0 ? plan.Result : result;
+        await copy.DeadLetters.AddAsync(_rejects.ToDeadLetters(), cancel);
+        await copy.Store.SaveAsync(plan, cancel);
+        foreach (var (place, feed) in feeds)
+        {
+            await feed.CommitAsync();
+            plan.Committed.Add(place);
+            await copy.Store.SaveAsync(plan, cancel);
+        }
+
+        await landing.CommitAsync([], cancel);
+    }
+
+    [LoggerMessage(LogLevel.Warning,
+        "{Step}: the key repeats in the source. One row of each key has landed, and {Count} did not. One such key: {Example}")]
+    private static partial void LogRepeats(ILogger log, string step, long count, string? example);
+}

@@ -1,0 +1,188 @@
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using Akka.Actor;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Engine.Extraction;
+
+/// <summary>
+/// Takes a table copy from wherever the state and the stage say that it stands to its end. It remembers nothing itself, so an
+/// outage, a restart and another node's taking over are all the same: it begins again, and finds what is missing.
+/// </summary>
+internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopping stopping)
+{
+    private readonly CancellationToken _cancel = stopping.Gently;
+    private string? _announced;
+
+    private string What => $"step {copy.Step.Name}";
+
+    public async Task<CopyResult> RunAsync()
+    {
+        while (true)
+        {
+            if (await Outages.WaitOutAsync(What, copy.Waits, AttemptAsync, _cancel, mayBeSlow: true) is { } result)
+            {
+                return result;
+            }
+        }
+    }
+
+    /// <returns>Null if it has only finished the run of an earlier date.</returns>
+    private async Task<CopyResult?> AttemptAsync()
+    {
+        copy.Progress.Enter(CopyPhase.Planning);
+        await using var source = new SourceHold(await copy.Source.ConnectAsync(null, _cancel));
+        var targets = copy.TargetsFor(source.Connection.Table);
+        await source.ShareSnapshotAsync(_cancel);
+        var (plan, isOverdue) = await ChoosePlanAsync(source.Connection, targets);
+        var stage = targets.StageFor(plan.Run);
+        try
+        {
+            if (await FillAsync(plan, stage, source, targets) is { } notes)
+            {
+                await source.DisposeAsync();
+                await new CopyLanding(copy, targets, plan, stopping.Now).LandAsync(notes);
+            }
+        }
+        catch (BadRowsException) when (plan.Committed.Count == 0)
+        {
+            await copy.Store.DropAsync(plan, _cancel);
+            await stage.DiscardAsync(_cancel);
+            throw;
+        }
+
+        if (targets.Route.To.All(sink => sink.Mode == WriteMode.Replace))
+        {
+            await copy.DeadLetters.RemoveOlderAsync(DateTimeOffset.FromUnixTimeMilliseconds(plan.Result.LandedAt), stopping.Now);
+        }
+
+        await copy.Store.FinishAsync(plan, endsStep: !isOverdue, stopping.Now);
+        return isOverdue ? null : plan.Result;
+    }
+
+    private async Task<(CopyPlan Plan, bool IsOverdue)> ChoosePlanAsync(ITableConnection connection, CopyTargets targets)
+    {
+        var (stored, planning) = (await copy.Store.LoadAsync(_cancel), new CopyPlanning(copy, connection, targets));
+        if (stored.Plan is { } unfinished && planning.IsSameStep(stored))
+        {
+            // Some sink may have its rows already. Left unfinished, they would be appended again.
+            var isOverdue = !planning.IsSameDate(stored);
+            if (unfinished.Result is not null || !(isOverdue || unfinished.NeedsSnapshot))
+            {
+                await (isOverdue ? Task.CompletedTask : copy.Store.AdoptAsync(unfinished, _cancel));
+                return (unfinished, isOverdue);
+            }
+        }
+
+        if (stored is { Plan: not null, IsLive: false })
+        {
+            LogAfresh(
+                copy.Log,
+                copy.Step.Name,
+                !planning.IsSameStep(stored) ? "the step has changed"
+                : !planning.IsSameDate(stored) ? $"it was for {stored.Plan.Date}"
+                : "its ranges held only in its snapshot");
+        }
+
+        var plan = await planning.MakeAsync(stored.Mark, _cancel);
+        await copy.Store.BeginAsync(plan, _cancel);
+        return (plan, false);
+    }
+
+    /// <summary>Returns the notes of all ranges, or null if the run has landed already.</summary>
+    private async Task<List<RangeNote>?> FillAsync(CopyPlan plan, IStage stage, SourceHold source, CopyTargets targets)
+    {
+        if (plan.Committed.Count == targets.Sinks.Count)
+        {
+            await stage.DiscardAsync(_cancel);
+            return null;
+        }
+
+        while (await stage.OpenAsync(_cancel) is { Landed: null } contents)
+        {
+            var done = contents.Ranges.ToDictionary(range => range.Key, range => RangeNote.Parser.ParseFrom(range.Value));
+            copy.Waits.Resumed(What);
+            Announce(plan, done.Count);
+            new RejectList(copy.Step, copy.Source.Label).Add(done.Values.SelectMany(note => note.Rejects));
+            if (done.Count == plan.Ranges.Count)
+            {
+                return [.. done.OrderBy(range => range.Key).Select(range => range.Value)];
+            }
+
+            await ReadAsync(plan, done, source, targets);
+        }
+
+        return plan.Result is null ? throw new OutageException("another node has landed its rows") : null;
+    }
+
+    private async Task ReadAsync(CopyPlan plan, Dictionary<int, RangeNote> done, SourceHold source, CopyTargets targets)
+    {
+        var terms = new RangeGrant
+        {
+            Run = plan.Run,
+            Columns = Fingerprints.Of(source.Connection.Table.Schema.ToString()),
+            Snapshot = source.Snapshot ?? "",
+        };
+
+        // The connection that holds a snapshot counts against the cap; any other makes room.
+        await (source.Snapshot is null ? source.DisposeAsync() : ValueTask.CompletedTask);
+        var seats = Math.Max(copy.Source.Connections - (source.Snapshot is null ? 0 : 1), 1);
+        var ended = new TaskCompletionSource<Setback?>(TaskCreationOptions.RunContinuationsAsynchronously);
+        using var stop = _cancel.Register(() => ended.TrySetCanceled(_cancel));
+        copy.Progress.Enter(CopyPhase.Reading);
+        desk.Tell(new Reading(plan, terms, done, seats, IsLocal: targets.Staging is null, ended));
+        switch (await ended.Task)
+        {
+            case (RangeFailure.SnapshotLost, var reason):
+                LogSnapshotLost(copy.Log, copy.Step.Name, plan.NeedsSnapshot ? "All ranges" : "The remaining ranges");
+                throw new OutageException(reason);
+            case (RangeFailure.BadRows, var reason):
+                throw new BadRowsException(reason);
+            case (_, var reason):
+                throw new RunException(reason);
+        }
+    }
+
+    private void Announce(CopyPlan plan, int done)
+    {
+        if (_announced != plan.Run)
+        {
+            (_announced, copy.Progress.Resumed) = (plan.Run, done);
+            var rows = plan.EstimatedRows > 0 ? $"about {plan.EstimatedRows:N0} rows of " : "";
+            LogPlan(copy.Log, copy.Step.Name, rows, copy.Source.Label, plan.Method);
+            if (done > 0)
+            {
+                LogResuming(copy.Log, copy.Step.Name, done, plan.Ranges.Count);
+            }
+        }
+    }
+
+    [LoggerMessage(LogLevel.Information, "{Step}: reading {Rows}{Source} in {Method}.")]
+    private static partial void LogPlan(ILogger log, string step, string rows, string source, string method);
+
+    [LoggerMessage(LogLevel.Information, "{Step}: resuming, with {Done} of {Ranges} ranges already read.")]
+    private static partial void LogResuming(ILogger log, string step, int done, int ranges);
+
+    [LoggerMessage(LogLevel.Information, "{Step}: an unfinished run is given up, because {Why}.")]
+    private static partial void LogAfresh(ILogger log, string step, string why);
+
+    [LoggerMessage(LogLevel.Warning, "{Step}: the source's snapshot was lost with its connection. {Which} are read from a new one.")]
+    private static partial void LogSnapshotLost(ILogger log, string step, string which);
+
+    /// <summary>The leader's connection, which is let go as soon as it is not needed.</summary>
+    private sealed class SourceHold(ITableConnection connection) : IAsyncDisposable
+    {
+        private bool _isClosed;
+
+        public ITableConnection Connection => connection;
+
+        public string? Snapshot { get; private set; }
+
+        public async Task ShareSnapshotAsync(CancellationToken cancel) => Snapshot = await connection.ShareSnapshotAsync(cancel);
+
+        public ValueTask DisposeAsync() => Interlocked.Exchange(ref _isClosed, true) ? default : connection.DisposeAsync();
+    }
+}

@@ -1,0 +1,104 @@
+using System.Globalization;
+using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
+using ActorEtl.Engine.State;
+using ActorEtl.Shared.Contracts;
+using Google.Protobuf;
+using Microsoft.Extensions.Logging;
+
+namespace ActorEtl.Engine.Extraction;
+
+/// <summary>Makes a run's plan, and says whether a stored one still fits.</summary>
+internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection connection, CopyTargets targets)
+{
+    private string Date => copy.Pipeline.Date.ToString("O", CultureInfo.InvariantCulture);
+
+    private bool HasKey => targets.Route.Key.Count > 0;
+
+    private ulong Definition => Fingerprints.Of(
+        Fingerprints.OfStep(copy.Step).Concat(Fingerprints.OfTable(copy.Source))
+            .Concat([connection.Table.Schema.ToString(), targets.Route.Schema.ToString()])
+            .Concat(targets.Route.Schema.Select(column => $"{column.Required}"))
+            .Concat(targets.Route.To.Select(sink => sink.Mode.ToString())));
+
+    private ulong Places => Fingerprints.Of([copy.Source.Label, .. targets.Sinks.Select(sink => sink.Label)]);
+
+    /// <summary>Nodes of one cluster may reach the same servers by other names.</summary>
+    public bool IsSameStep(StoredCopy stored) => stored.Plan is { } plan
+        && plan.Definition == Definition && (stored.IsLive || plan.Places == Places);
+
+    public bool IsSameDate(StoredCopy stored) => stored.IsLive || stored.Plan?.Date == Date;
+
+    public async Task<CopyPlan> MakeAsync(CopyMark? stored, CancellationToken cancel)
+    {
+        var (window, mark) = copy.Source.Incremental is { } rule ? await WindowAsync(rule, stored, cancel) : (null, null);
+        var table = await connection.PlanAsync(window, cancel);
+        return new CopyPlan
+        {
+            Run = Guid.NewGuid().ToString("N"),
+            Definition = Definition,
+            Places = Places,
+            Date = Date,
+            Ranges = { table.Ranges },
+            EstimatedRows = table.EstimatedRows ?? 0,
+            Method = table.Method,
+            NeedsSnapshot = table.NeedsSnapshot,
+            Mark = mark,
+        };
+    }
+
+    private async Task<(Window?, CopyMark?)> WindowAsync(Incremental rule, CopyMark? stored, CancellationToken cancel)
+    {
+        var type = connection.Table.IncrementalType!.Value;
+        var marks = new Marks(rule, type, HasKey);
+
+        // With a key, any change that could leave a sink short of rows forgets the mark. Without one, that would double them.
+        var subject = Fingerprints.Of([
+            rule.Column.ToUpperInvariant(),
+            type.Kind.ToString(),
+            .. HasKey ? (string[])[copy.Source.Subject, rule.Start ?? "", targets.Route.Schema.ToString(), $"{Places}"] : []]);
+        var mark = stored is { Value.IsEmpty: false } && stored.Subject == subject ? stored.Value.ToByteArray() : null;
+        if (mark is null && stored is { Value.IsEmpty: false })
+        {
+            LogChanged(copy.Log, copy.Step.Name);
+        }
+
+        if (mark is not null && await FindEmptySinkAsync(cancel) is { } empty)
+        {
+            LogEmpty(copy.Log, copy.Step.Name, empty.Label, HasKey ? "Reading all rows again" : "--from-start reads all rows again");
+            mark = HasKey ? null : mark;
+        }
+
+        var next = await connection.HighestAsync(marks.ToProbe(mark, DateTime.UtcNow), cancel) ?? mark;
+        var window = marks.ToRead(mark, next);
+        if (mark is not null && marks.Text(window!.From!) is var from)
+        {
+            LogWindow(copy.Log, copy.Step.Name, rule.Column, from);
+        }
+
+        return (window, new CopyMark { Subject = subject, Value = ByteString.CopyFrom(next ?? []) });
+    }
+
+    private async Task<ISink?> FindEmptySinkAsync(CancellationToken cancel)
+    {
+        foreach (var sink in targets.Sinks)
+        {
+            await using var rows = sink.ScanAsync(cancel).GetAsyncEnumerator(cancel);
+            if (!await rows.MoveNextAsync())
+            {
+                return sink;
+            }
+        }
+
+        return null;
+    }
+
+    [LoggerMessage(LogLevel.Information, "{Step}: reading the rows whose {Column} is {From} or more.")]
+    private static partial void LogWindow(ILogger log, string step, string column, string from);
+
+    [LoggerMessage(LogLevel.Warning, "{Step}: its source, columns or sinks have changed since the last run. Reading all rows again.")]
+    private static partial void LogChanged(ILogger log, string step);
+
+    [LoggerMessage(LogLevel.Warning, "{Step}: {Sink} is empty, though earlier runs copied rows. {Remedy}.")]
+    private static partial void LogEmpty(ILogger log, string step, string sink, string remedy);
+}

@@ -1,0 +1,53 @@
+using System.Diagnostics;
+using ActorEtl.Engine.Protocol;
+
+namespace ActorEtl.Engine.Running;
+
+internal enum CopyPhase
+{
+    Planning, Reading, Landing, Feeding,
+}
+
+/// <summary>How a table copy is doing. Only the node that leads it goes through the phases.</summary>
+internal sealed class CopyProgress
+{
+    private readonly TimeSpan[] _spent = new TimeSpan[Enum.GetValues<CopyPhase>().Length];
+    private long _enteredAt;
+    private int _rangesHere;
+
+    public CopyPhase? Phase { get; private set; }
+
+    public bool HasEnded { get; private set; }
+
+    /// <summary>Of all nodes.</summary>
+    public ReadingProgress? Reading { get; set; }
+
+    public int Ranges { get; set; }
+
+    /// <summary>The ranges that were in the stage when this node began to lead.</summary>
+    public int Resumed { get; set; }
+
+    public int RangesHere => _rangesHere;
+
+    public TimeSpan InPhase => Stopwatch.GetElapsedTime(_enteredAt);
+
+    public TimeSpan Spent(CopyPhase phase) => _spent[(int)phase];
+
+    public void CountRangeHere() => Interlocked.Increment(ref _rangesHere);
+
+    public void Enter(CopyPhase? phase)
+    {
+        if (Phase is { } left)
+        {
+            _spent[(int)left] += InPhase;
+        }
+
+        (_enteredAt, Phase) = (Stopwatch.GetTimestamp(), phase);
+    }
+
+    public void End()
+    {
+        Enter(null);
+        HasEnded = true;
+    }
+}

@@ -1,0 +1,27 @@
+using ActorEtl.Shared.Contracts;
+
+namespace ActorEtl.Engine.Writing;
+
+internal static class Resending
+{
+    /// <summary>Sends rows until none is left to retry, and returns the refusals.</summary>
+    public static async Task<List<RowFault>> UntilTakenAsync(
+        ISink sink, List<SinkRow> rows, Func<List<SinkRow>, Task<IReadOnlyList<RowFault>>> write,
+        IWaitReport waits, CancellationToken cancel)
+    {
+        var pending = new PendingRows(rows);
+        for (var attempt = 0; pending.Rows.Count > 0; attempt++)
+        {
+            if (attempt > 0)
+            {
+                waits.Waiting(sink.Label, "it is busy");
+                await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(100 * attempt, 3000)), cancel);
+            }
+
+            pending.Take(await write(pending.Rows));
+        }
+
+        waits.Resumed(sink.Label);
+        return pending.Faults.FindAll(fault => fault.Kind == FaultKind.Refused);
+    }
+}
