@@ -112,7 +112,7 @@ internal sealed class ValueWriter
                 return cause;
             case ValueKind.Decimal:
                 return Scalars.ParseDecimal(text, column.Type, column.IsKey, _digits, out var digits)
-                    ?? WriteDecimal(digits, row);
+                    ?? WriteDecimal(digits, column, row);
             case ValueKind.Time:
                 return MomentText.ParseTime(text, out var time) ?? WriteMoment(time, ValueKind.Time, row);
             case ValueKind.Date when text.Length is 8 or 10 && MomentText.Parse(text, out var day) is null:
@@ -123,10 +123,10 @@ internal sealed class ValueWriter
         }
     }
 
-    private string? WriteDecimal(ReadOnlySpan<byte> digits, RowWriter row)
+    private string? WriteDecimal(ReadOnlySpan<byte> digits, ColumnPlan column, RowWriter row)
     {
-        // 1e100000 is small in a row, but not where a sink spells it out.
-        _digitCount += digits.Length;
+        // 1e100000 is small in a row, but not where a sink spells it out. A table's digits came spelled out.
+        _digitCount += column.IsFromTable ? 0 : digits.Length;
         row.Decimal(digits);
         return _digitCount > Limits.RecordBytes ? $"{Causes.TooLarge} when its digits are written out" : null;
     }

@@ -10,6 +10,7 @@ internal static class RowText
 {
     // The JSON writer takes no string of over 166 MB at once, and reserves six bytes for each one that it is given.
     private const int SegmentLength = 1 << 20;
+    private const int BriefLength = 60;
 
     public static JsonWriterOptions JsonOptions { get; } =
         new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping, SkipValidation = true };
@@ -46,6 +47,30 @@ internal static class RowText
             ValueKind.Bytes => Convert.ToBase64String(value.Bytes),
             _ => value.Text,
         };
+    }
+
+    /// <summary>The start of a value, for a message.</summary>
+    public static string Brief(Value value, ColumnType type) => value.IsNull ? "null"
+        : Of(value, type) is var text && text.Length <= BriefLength ? text
+        : string.Concat(text.EnumerateRunes().Take(BriefLength)) + "...";
+
+    /// <summary>Whether it is or holds JSON's own <c>null</c>, which in JSON looks like no value at all.</summary>
+    public static bool HasJsonNull(Value value, ColumnType type)
+    {
+        if (type.Kind != ValueKind.Json || value.IsNull)
+        {
+            return false;
+        }
+
+        for (var each = type.IsArray ? value.Elements : new RowReader(value.Encoded); !each.AtEnd;)
+        {
+            if (each.Next().Bytes.Trim(" \t\r\n"u8).SequenceEqual("null"u8))
+            {
+                return true;
+            }
+        }
+
+        return false;
     }
 
     /// <summary>A row's key as a Kafka record key names it: its text, or a JSON object when it has several columns.</summary>
@@ -147,7 +172,7 @@ internal static class RowText
         json.WriteStringValueSegment(text, isFinalSegment: true);
     }
 
-    /// <summary>A table's JSON may be laid out in lines, which would break JSON Lines. No string holds a bare line end.</summary>
+    /// <summary>JSON that is laid out in lines would break JSON Lines. No string holds a bare line end.</summary>
     private static ReadOnlySpan<byte> OnOneLine(ReadOnlySpan<byte> json)
     {
         if (!json.ContainsAny((byte)'\n', (byte)'\r'))

@@ -6,7 +6,7 @@ namespace ActorEtl.Shared.Rows;
 /// <summary>
 /// Appends the values of a row to a buffer. A row is laid out as a tuple of PostgreSQL's binary COPY without the
 /// leading field count: for each column a big-endian length (-1 for null), then the value. So a row is one run of
-/// bytes to hash, send and load. Text and JSON are UTF-8 without NUL; a record's JSON is in its canonical form.
+/// bytes to hash, send and load. Text and JSON are UTF-8 without NUL; JSON is in its canonical form.
 /// </summary>
 internal readonly ref struct RowWriter(ByteBuffer buffer)
 {
@@ -33,7 +33,9 @@ internal readonly ref struct RowWriter(ByteBuffer buffer)
     /// </summary>
     public void Int64(long value) => BinaryPrimitives.WriteInt64BigEndian(Value(8), value);
 
-    public void Double(double value) => BinaryPrimitives.WriteDoubleBigEndian(Value(8), value);
+    /// <summary>NaN gets the bytes of PostgreSQL's, which unlike .NET's has no sign.</summary>
+    public void Double(double value) =>
+        BinaryPrimitives.WriteDoubleBigEndian(Value(8), double.IsNaN(value) ? double.CopySign(double.NaN, 1) : value);
 
     public void Uuid(Guid value) => value.TryWriteBytes(Value(16), bigEndian: true, out _);
 
