@@ -1,3 +1,4 @@
+using System.Globalization;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 
@@ -26,6 +27,10 @@ internal sealed class Bookkeeping(Database database, string marker, string owner
         CREATE TABLE IF NOT EXISTS _actoretl_appended (
           marker TEXT, owner TEXT, stream TEXT, page INTEGER, bits BLOB NOT NULL,
           PRIMARY KEY (marker, owner, stream, page)) WITHOUT ROWID
+        """,
+        """
+        CREATE TABLE IF NOT EXISTS _actoretl_loads (
+          marker TEXT, owner TEXT, run TEXT NOT NULL, last_offset INTEGER NOT NULL, PRIMARY KEY (marker, owner)) WITHOUT ROWID
         """,
     ];
 
@@ -61,6 +66,7 @@ internal sealed class Bookkeeping(Database database, string marker, string owner
         database.Execute($"CREATE INDEX {created} ON {target.Table} ({anyColumn}) WHERE 0");
         database.Execute("DELETE FROM _actoretl_fences WHERE marker NOT IN (SELECT name FROM sqlite_schema)");
         database.Execute("DELETE FROM _actoretl_appended WHERE marker NOT IN (SELECT name FROM sqlite_schema)");
+        database.Execute("DELETE FROM _actoretl_loads WHERE marker NOT IN (SELECT name FROM sqlite_schema)");
         return created;
     }
 
@@ -89,6 +95,23 @@ internal sealed class Bookkeeping(Database database, string marker, string owner
         {
             database.Execute("REPLACE INTO _actoretl_fences VALUES (?1, ?2, ?3, ?4)", marker, owner, fence.Slice, fence.Epoch);
         }
+    }
+
+    /// <summary>
+    /// Notes an appending load by the ids of its first and last rows, or returns false if it has landed before. A load lands
+    /// whole, and only a route's latest run is ever repeated, so one note for each route is enough.
+    /// </summary>
+    public bool TryNoteLoad(RecordId first, RecordId last)
+    {
+        var run = first.Stream.ToString("x32", CultureInfo.InvariantCulture);
+        const string Landed = "SELECT 1 FROM _actoretl_loads WHERE (marker, owner, run) = (?1, ?2, ?3) AND last_offset >= ?4";
+        if (database.Query(Landed, _ => 1, marker, owner, run, first.Offset) is not [])
+        {
+            return false;
+        }
+
+        database.Execute("REPLACE INTO _actoretl_loads VALUES (?1, ?2, ?3, ?4)", marker, owner, run, last.Offset);
+        return true;
     }
 
     public AppendLedger LoadLedger(IReadOnlyList<SinkRow> rows)

@@ -18,6 +18,8 @@ internal sealed class SharedFile : IAsyncDisposable
 
     private SharedFile(string path) => _path = path;
 
+    public string FullPath => _path;
+
     /// <summary>Opens nothing yet. Each caller disposes the result once.</summary>
     public static SharedFile Join(string fullPath)
     {

@@ -1,5 +1,6 @@
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Connectors.Sqlite;
 
@@ -7,11 +8,16 @@ namespace ActorEtl.Connectors.Sqlite;
 /// Gathers a copy's rows in a private twin of the table, whose constraints judge them, and moves them over in one
 /// transaction. The file is locked only for that move, so loads and streams that share it never wait for each other's end.
 /// </summary>
-internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target, bool replaces) : ILoad
+internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target, SinkContext route) : ILoad
 {
     private readonly SemaphoreSlim _turn = new(1);
     private Database? _stage;
     private Table? _twin;
+    private (RecordId First, RecordId Last)? _appended;
+
+    private bool Replaces => route.Mode == WriteMode.Replace;
+
+    private bool Appends => route.Mode == WriteMode.Append;
 
     public async Task<ILoad> BeginAsync(CancellationToken cancel)
     {
@@ -32,6 +38,9 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
             }
 
             _twin = Table.Find(_stage, target)! with { HasForeignKeys = false };
+
+            // Never committed: that would only write the cache out after every call, and journal the pages of the next.
+            _stage.Execute("BEGIN");
             return this;
         }
         catch
@@ -70,18 +79,24 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
     private List<RowFault> Stage(Database stage, IReadOnlyList<SinkRow> rows)
     {
-        using var transaction = stage.Begin();
         using var writer = new TableWriter(stage, target, _twin!);
+        using var held = Appends && target.Key.Count > 0 ? new HeldRows(file.FullPath, target, _twin!) : null;
         var faults = new List<RowFault>();
         for (var i = 0; i < rows.Count; i++)
         {
-            if (writer.Write(rows[i]) is { } reason)
+            var row = rows[i];
+            if ((held is not null && held.HasKeyOf(row.Values.Span, out var difference) ? difference : writer.Write(row))
+                is { } reason)
             {
                 faults.Add(new RowFault(i, FaultKind.Refused, reason));
             }
         }
 
-        transaction.Commit();
+        if (Appends && target.Key.Count == 0 && rows.Count > 0 && rows[0].Id != default)
+        {
+            _appended = (_appended?.First ?? rows[0].Id, rows[^1].Id);
+        }
+
         return faults;
     }
 
@@ -96,14 +111,18 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
         // Rows may refer to rows that come later, and other tables to rows that are about to be put back.
         database.Execute("PRAGMA defer_foreign_keys = ON");
-        if (replaces)
+        if (Replaces)
         {
             RefuseCascades(database);
             database.Execute($"DELETE FROM {target.Table}");
             Bookkeeping.Renew(database, target, marker);
         }
 
-        Copy(stage, database, table, cancel);
+        if (_appended is not var (first, last) || new Bookkeeping(database, marker, route.Owner).TryNoteLoad(first, last))
+        {
+            Copy(stage, database, table, cancel);
+        }
+
         if (database.BreaksForeignKey)
         {
             throw NotLoaded("the rows would break a foreign key");
@@ -117,7 +136,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
     private void Copy(Database stage, Database database, Table table, CancellationToken cancel)
     {
         using var staged = stage.Prepare(target.SelectSql);
-        using var put = database.Prepare(target.PutSql(table, guarded: true));
+        using var put = database.Prepare(Appends ? target.InsertSql(table) : target.PutSql(table, guarded: true));
         while (staged.Step())
         {
             cancel.ThrowIfCancellationRequested();
@@ -139,7 +158,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
         var reached = Table.References(database, target)
             .Where(link => link.OnDelete is not ("NO ACTION" or "RESTRICT"))
             .Where(link => Target.Fold(link.From) != Target.Fold(target.Name));
-        if (replaces && reached.ToList() is [var (from, onDelete), ..])
+        if (Replaces && reached.ToList() is [var (from, onDelete), ..])
         {
             throw NotLoaded($"emptying it would also change `{from}` (ON DELETE {onDelete}); use `mode: merge`");
         }

@@ -1,7 +1,6 @@
 using System.Runtime.CompilerServices;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
-using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Connectors.Sqlite;
 
@@ -51,7 +50,7 @@ internal sealed class SqliteSink : ISink
         Shared.UseAsync(database => Write(database, batch, cancel), cancel).Explained(Label);
 
     public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
-        new SqliteLoad(Shared, _fitting, _target, _context.Mode == WriteMode.Replace).BeginAsync(cancel).Explained(Label);
+        new SqliteLoad(Shared, _fitting, _target, _context).BeginAsync(cancel).Explained(Label);
 
     public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {

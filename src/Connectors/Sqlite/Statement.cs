@@ -56,6 +56,8 @@ internal sealed class Statement : IDisposable
         return code == raw.SQLITE_ROW;
     }
 
+    public void Reset() => raw.sqlite3_reset(_handle);
+
     /// <summary>Runs a change and makes ready for the next. Returns why the table refused it, or null.</summary>
     public string? TryRun()
     {
@@ -72,7 +74,7 @@ internal sealed class Statement : IDisposable
         }
         finally
         {
-            raw.sqlite3_reset(_handle);
+            Reset();
         }
     }
 

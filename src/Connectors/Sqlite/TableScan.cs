@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Text;
-using System.Text.Json;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Json;
@@ -11,10 +10,7 @@ namespace ActorEtl.Connectors.Sqlite;
 /// <summary>Reads one snapshot of a table on a connection of its own, so that writers go on meanwhile.</summary>
 internal sealed class TableScan(string path, Target target) : IDisposable
 {
-    private readonly ColumnPlan[] _columns =
-        [.. target.Schema.Select((column, i) => new ColumnPlan(column with { Clean = default }, [], target.Key.Contains(i)))];
-
-    private readonly ValueWriter _values = new();
+    private readonly StoredValues _values = new(target.Schema);
     private readonly ByteBuffer _row = new();
     private Database? _database;
     private Statement? _select;
@@ -56,12 +52,12 @@ internal sealed class TableScan(string path, Target target) : IDisposable
     {
         string? unreadable = null;
         _row.Truncate(0);
-        for (var i = 0; i < _columns.Length; i++)
+        for (var i = 0; i < target.Schema.Count; i++)
         {
             var start = _row.Length;
             if (ReadValue(select, i) is { } cause)
             {
-                unreadable ??= $"`{_columns[i].Column.Name}` ({_columns[i].Type}) holds a value that {cause}.";
+                unreadable ??= $"`{target.Schema[i].Name}` ({target.Schema[i].Type}) holds a value that {cause}.";
                 _row.Truncate(start);
                 new RowWriter(_row).Null();
             }
@@ -73,9 +69,8 @@ internal sealed class TableScan(string path, Target target) : IDisposable
     /// <summary>Returns why the stored value does not fit its column, or null.</summary>
     private string? ReadValue(Statement select, int column)
     {
-        var plan = _columns[column];
         var row = new RowWriter(_row);
-        switch (select.StorageOf(column), plan.Type)
+        switch (select.StorageOf(column), target.Schema[column].Type)
         {
             case (Storage.Null, _):
                 row.Null();
@@ -91,38 +86,12 @@ internal sealed class TableScan(string path, Target target) : IDisposable
                 // SQLite's own text of a double is rounded, and the shortest one hides digits of a large whole number.
                 var real = select.Real(column);
                 var format = type.Kind == ValueKind.BigInt && double.IsInteger(real) ? "F0" : "R";
-                return ReadText(Encoding.ASCII.GetBytes(real.ToString(format, CultureInfo.InvariantCulture)), plan);
+                return ReadText(Encoding.ASCII.GetBytes(real.ToString(format, CultureInfo.InvariantCulture)), column);
             default:
-                return ReadText(select.Bytes(column), plan);
+                return ReadText(select.Bytes(column), column);
         }
     }
 
-    private string? ReadText(ReadOnlySpan<byte> text, ColumnPlan plan)
-    {
-        if (text.Contains((byte)0))
-        {
-            return "has the character U+0000";
-        }
-
-        _values.BeginRecord();
-        return plan.Type is { Kind: ValueKind.Json, IsArray: false }
-            ? ReadJson(text)
-            : _values.Write(JsonToken.OfText(text), plan, _row);
-    }
-
-    private string? ReadJson(ReadOnlySpan<byte> json)
-    {
-        var row = new RowWriter(_row);
-        try
-        {
-            var start = row.BeginValue();
-            JsonCanon.Write(json, _row);
-            row.EndValue(start);
-            return null;
-        }
-        catch (JsonException error)
-        {
-            return JsonSyntax.Explain(error, json);
-        }
-    }
+    private string? ReadText(ReadOnlySpan<byte> text, int column) =>
+        text.Contains((byte)0) ? "has the character U+0000" : _values.ReadText(text, column, _row);
 }

@@ -1,13 +1,11 @@
 using ActorEtl.Shared.Contracts;
-using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Sqlite;
 
 /// <summary>Writes rows within one transaction, so that a row that is refused leaves no trace.</summary>
 internal sealed class TableWriter(Database database, Target target, Table table) : IDisposable
 {
-    private readonly ValueBinder _binder = new();
-    private readonly bool[] _isKey = [.. Enumerable.Range(0, target.Schema.Count).Select(target.Key.Contains)];
+    private readonly RowBinder _binder = new(target, table);
     private Statement? _put, _overwrite, _delete;
 
     /// <summary>
@@ -22,16 +20,10 @@ internal sealed class TableWriter(Database database, Target target, Table table)
             RowAction.Overwrite => _overwrite ??= database.Prepare(target.PutSql(table, guarded: false)),
             _ => _put ??= database.Prepare(target.PutSql(table, guarded: true)),
         };
-        var values = new RowReader(row.Values.Span);
-        for (var i = 0; i < _isKey.Length; i++)
+        if (_binder.Bind(statement, row.Values.Span, onlyKey: row.Action == RowAction.Delete) is { } reason)
         {
-            var value = values.Next();
-            if ((_isKey[i] || row.Action != RowAction.Delete)
-                && !_binder.TryBind(statement, i, value, target.Schema[i].Type, table.Columns[i].Affinity))
-            {
-                // A key that the table cannot hold is not there to delete, and its altered form is another row's.
-                return row.Action == RowAction.Delete ? null : WouldAlter(i, value);
-            }
+            // A key that the table cannot hold is not there to delete, and its altered form is another row's.
+            return row.Action == RowAction.Delete ? null : reason;
         }
 
         return table.HasTriggers || table.HasForeignKeys ? RunInSavepoint(statement) : statement.TryRun();
@@ -61,12 +53,5 @@ internal sealed class TableWriter(Database database, Target target, Table table)
         }
 
         return refusal;
-    }
-
-    private string WouldAlter(int column, Value value)
-    {
-        var text = RowText.Of(value, target.Schema[column].Type);
-        return $"column `{table.Columns[column].Name}` is declared {table.Columns[column].Type}, so SQLite would alter the "
-            + $"value `{(text.Length > 60 ? text[..60] + "..." : text)}`; a TEXT column keeps it";
     }
 }

@@ -25,10 +25,14 @@ internal sealed class Target(string name, string label, SinkContext route)
     /// <summary>Reads in the order of storage, which for a table without a key is the order of writing.</summary>
     public string SelectSql => $"SELECT {List(All, Column)} FROM {Table} NOT INDEXED";
 
-    public string DeleteSql =>
-        $"DELETE FROM {Table} WHERE {string.Join(" AND ", Key.Select(i => $"{Column(i)} = ?{i + 1} COLLATE BINARY"))}";
+    /// <summary>Whether each column of the row with that key is as its parameter.</summary>
+    public string CompareSql => $"SELECT {List(All, i => $"{Column(i)} IS ?{i + 1} COLLATE BINARY")} FROM {Table} WHERE {HasKey}";
+
+    public string DeleteSql => $"DELETE FROM {Table} WHERE {HasKey}";
 
     private IEnumerable<int> All => Enumerable.Range(0, Schema.Count);
+
+    private string HasKey => string.Join(" AND ", Key.Select(i => $"{Column(i)} = ?{i + 1} COLLATE BINARY"));
 
     public static string Quote(string identifier) => $"\"{identifier.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
 
@@ -47,13 +51,16 @@ internal sealed class Target(string name, string label, SinkContext route)
         _ => " TEXT",
     };
 
+    // ABORT overrides a constraint's ON CONFLICT IGNORE or REPLACE, which lose rows in silence. It would also
+    // override the clauses inside triggers, which are their author's to choose.
+    public string InsertSql(Table table) =>
+        $"INSERT {(table.HasTriggers ? "" : "OR ABORT ")}INTO {Table} AS held ({List(All, Column)}) "
+        + $"VALUES ({List(All, i => $"?{i + 1}")})";
+
     /// <param name="guarded">Leave a row that has a greater version.</param>
     public string PutSql(Table table, bool guarded)
     {
-        // ABORT overrides a constraint's ON CONFLICT IGNORE or REPLACE, which lose rows in silence. It would also
-        // override the clauses inside triggers, which are their author's to choose.
-        var insert = $"INSERT {(table.HasTriggers ? "" : "OR ABORT ")}INTO {Table} AS held ({List(All, Column)}) "
-            + $"VALUES ({List(All, i => $"?{i + 1}")})";
+        var insert = InsertSql(table);
         if (Key.Count == 0)
         {
             return insert;

@@ -24,8 +24,11 @@ internal sealed class ValueBinder : IDisposable
             case var _ when value.IsNull:
                 statement.BindNull(parameter);
                 return true;
+            case var _ when type.IsArray && value.IsList:
+                statement.BindText(parameter, ListText(value, type));
+                return true;
             case var _ when type.IsArray:
-                statement.BindText(parameter, ArrayText(value, type));
+                statement.BindText(parameter, Encoding.UTF8.GetBytes(RowText.Of(value, type)));
                 return true;
             case ValueKind.Bool:
                 return TryBindInteger(statement, parameter, value.Bool ? 1 : 0, affinity);
@@ -96,11 +99,11 @@ internal sealed class ValueBinder : IDisposable
         {
             case ValueKind.Text or ValueKind.Json:
                 return value.Bytes;
-            case ValueKind.Date:
+            case ValueKind.Date when Moments.IsOrdinaryDate(value.Int32):
                 return RoundTripText(value.Int32 * Moments.MicrosecondsPerDay)[..DateLength];
-            case ValueKind.Timestamp:
+            case ValueKind.Timestamp when Moments.IsOrdinaryTimestamp(value.Int64):
                 return RoundTripText(value.Int64)[..TimestampLength];
-            case ValueKind.TimestampTz:
+            case ValueKind.TimestampTz when Moments.IsOrdinaryTimestamp(value.Int64):
                 var moment = RoundTripText(value.Int64);
                 moment[TimestampLength] = (byte)'Z';
                 return moment[..(TimestampLength + 1)];
@@ -119,7 +122,7 @@ internal sealed class ValueBinder : IDisposable
         return _text.Span;
     }
 
-    private ReadOnlySpan<byte> ArrayText(Value value, ColumnType type)
+    private ReadOnlySpan<byte> ListText(Value value, ColumnType type)
     {
         _text.Truncate(0);
         _json.Reset();

@@ -97,6 +97,56 @@ public sealed class SqliteLoadTests : IAsyncLifetime
         Assert.Equal(["1|a"], _bed.Sql("SELECT * FROM t"));
     }
 
+    [Fact]
+    public async Task A_merge_leaves_unchanged_rows_untouched()
+    {
+        _bed.Sql("""
+            CREATE TABLE t (id INTEGER PRIMARY KEY, name); INSERT INTO t VALUES (1, 'same'), (2, NULL), (3, 'old');
+            CREATE TABLE touched (id); CREATE TRIGGER note AFTER UPDATE ON t BEGIN INSERT INTO touched VALUES (new.id); END;
+            """);
+        await using var load = await BeginAsync(WriteMode.Merge);
+
+        await load.WriteAsync([Row(1, "same"), Row(2, null), Row(3, "new")], default);
+        await load.CommitAsync(default);
+
+        Assert.Equal(["3"], _bed.Sql("SELECT * FROM touched"));
+    }
+
+    [Fact]
+    public async Task An_append_does_not_overwrite_a_row_that_came_during_its_load()
+    {
+        await using var load = await BeginAsync(WriteMode.Append);
+        await load.WriteAsync([Row(1, "ours"), Row(2, "ours")], default);
+        _bed.Sql("INSERT INTO t VALUES (2, 'theirs')");
+
+        Assert.Contains("key 2", (await Assert.ThrowsAsync<RunException>(() => load.CommitAsync(default))).Message);
+
+        Assert.Equal(["2|theirs"], _bed.Sql("SELECT * FROM t"));
+    }
+
+    [Fact]
+    public async Task Appending_runs_leave_one_note_which_is_gone_with_the_table()
+    {
+        foreach (var run in (uint[])[1, 2, 3, 3])
+        {
+            await AppendAsync(run);
+        }
+
+        Assert.Equal(["3|1|0"], _bed.Sql(
+            "SELECT count(*), (SELECT count(*) FROM _actoretl_loads), (SELECT count(*) FROM _actoretl_appended) FROM t"));
+
+        _bed.Sql("DROP TABLE t");
+        await AppendAsync(3);
+        Assert.Equal(["1|1"], _bed.Sql("SELECT count(*), (SELECT count(*) FROM _actoretl_loads) FROM t"));
+
+        async Task AppendAsync(uint run)
+        {
+            await using var load = await _bed.Sink(Names, []).BeginLoadAsync(default);
+            await load.WriteAsync([Row(1, "a") with { Id = new RecordId(run, 0) }], default);
+            await load.CommitAsync(default);
+        }
+    }
+
     private static SinkRow Row(int id, string? name) => new(Names.Row(id, name));
 
     private Task<ILoad> BeginAsync(WriteMode mode) => _bed.Sink(Names, ["id"], mode: mode).BeginLoadAsync(default);
