@@ -20,9 +20,6 @@ internal enum Verb : byte
 
     /// <summary>Create under the record's identity. A conflict means that it has landed before.</summary>
     AppendOnce,
-
-    /// <summary>Index under an id that the server makes.</summary>
-    Append,
 }
 
 /// <param name="Version">In the server's range, or null to let the server count.</param>
@@ -39,12 +36,12 @@ internal sealed class BulkBody : IDisposable
     private readonly Utf8JsonWriter _json;
     private readonly Schema _schema;
     private readonly IReadOnlyList<int> _key;
-    private readonly int _lastDouble;
+    private readonly ValueCheck _check;
 
     public BulkBody(Schema schema, IReadOnlyList<int> key)
     {
         (_schema, _key, _json) = (schema, key, new Utf8JsonWriter(_lines, RowText.JsonOptions));
-        _lastDouble = schema.ToList().FindLastIndex(column => column.Type.Kind == ValueKind.Double);
+        _check = new ValueCheck(schema);
     }
 
     public int Count => _operations.Count;
@@ -60,26 +57,21 @@ internal sealed class BulkBody : IDisposable
     public string? Add(Operation operation, in SinkRow row)
     {
         var id = Id(operation.Verb, row);
-        if (operation.Verb != Verb.Append && id.Length is 0 or > IdBytes)
+        if (id.Length is 0 or > IdBytes)
         {
             return $"the key has {id.Length} bytes, and a document's id takes 1 to {IdBytes}";
         }
 
-        if (operation.Verb != Verb.Delete && FindNonFinite(row.Values.Span) is { } column)
+        if (operation.Verb != Verb.Delete && _check.Objection(row.Values.Span) is { } objection)
         {
-            return $"`{column.Name}` is NaN or infinite, and an index holds only finite numbers";
+            return objection;
         }
 
         _operations.Add((operation, Length));
         WriteAction(operation, id);
         if (operation.Verb != Verb.Delete)
         {
-            var start = Length;
             RowText.WriteRow(_json, row.Values.Span, _schema);
-            _json.Flush();
-
-            // A json value is copied as it is, and a line break between its tokens would end the document early.
-            _lines.Span[start..].Replace((byte)'\n', (byte)' ');
             EndLine();
         }
 
@@ -104,8 +96,6 @@ internal sealed class BulkBody : IDisposable
         _id.Truncate(0);
         switch (verb)
         {
-            case Verb.Append:
-                break;
             case Verb.AppendOnce:
                 var (stream, offset) = row.Id;
                 Utf8.TryWrite(_id.GetSpan(64), CultureInfo.InvariantCulture, $"{stream:x32}-{offset}", out var length);
@@ -128,11 +118,7 @@ internal sealed class BulkBody : IDisposable
         _json.WriteStartObject();
         _json.WriteStartObject(
             operation.Verb switch { Verb.Delete => "delete"u8, Verb.AppendOnce => "create"u8, _ => "index"u8 });
-        if (!id.IsEmpty)
-        {
-            _json.WriteString("_id"u8, id);
-        }
-
+        _json.WriteString("_id"u8, id);
         if (operation.Version is { } version)
         {
             _json.WriteNumber("version"u8, version);
@@ -149,29 +135,5 @@ internal sealed class BulkBody : IDisposable
         _json.Flush();
         _json.Reset();
         _lines.AppendByte((byte)'\n');
-    }
-
-    private Column? FindNonFinite(ReadOnlySpan<byte> row)
-    {
-        var values = new RowReader(row);
-        for (var column = 0; column <= _lastDouble; column++)
-        {
-            var value = values.Next();
-            var type = _schema[column].Type;
-            if (type.Kind != ValueKind.Double || value.IsNull)
-            {
-                continue;
-            }
-
-            for (var numbers = type.IsArray ? value.Elements : new RowReader(value.Encoded); !numbers.AtEnd;)
-            {
-                if (numbers.Next() is { IsNull: false } number && !double.IsFinite(number.Double))
-                {
-                    return _schema[column];
-                }
-            }
-        }
-
-        return null;
     }
 }

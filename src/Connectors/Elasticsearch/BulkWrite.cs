@@ -21,31 +21,19 @@ internal sealed class BulkWrite(
     private readonly List<RowFault> _rejections = [];
     private List<Operation> _conflicts = [];
     private bool _mayHaveCreatedIndex;
-    private int _lastAppended = -1;
 
     public async Task<IReadOnlyList<RowFault>> RunAsync(IReadOnlyList<Operation> operations, CancellationToken cancel)
     {
         var uuid = index.Prepared ?? await index.PrepareAsync(cancel);
-        try
+        await SendAsync(operations, cancel);
+        for (var round = 1; round < Rounds && _conflicts.Count > 0; round++)
         {
-            await SendAsync(operations, cancel);
-            for (var round = 1; round < Rounds && _conflicts.Count > 0; round++)
-            {
-                await SendAsync(await OvercomeConflictsAsync(cancel), cancel);
-            }
-
-            _faults.AddRange(_conflicts.Select(operation => Retry(operation.Row, "another writer keeps changing this document")));
-            await SettleRejectionsAsync(uuid, cancel);
-            size.Succeeded();
-        }
-        catch (OutageException outage) when (_lastAppended >= 0)
-        {
-            // Rows without an id would land twice if the engine sent the whole batch again.
-            var judged = _faults.Select(fault => fault.Row).ToHashSet();
-            var unsent = Enumerable.Range(0, rows.Count).Skip(_lastAppended + 1).Where(row => !judged.Contains(row));
-            _faults.AddRange(_rejections.Select(fault => fault.Row).Union(unsent).Select(row => Retry(row, outage.Message)));
+            await SendAsync(await OvercomeConflictsAsync(cancel), cancel);
         }
 
+        _faults.AddRange(_conflicts.Select(operation => Retry(operation.Row, "another writer keeps changing this document")));
+        await SettleRejectionsAsync(uuid, cancel);
+        size.Succeeded();
         _faults.Sort((a, b) => a.Row.CompareTo(b.Row));
         return _faults;
     }
@@ -92,7 +80,8 @@ internal sealed class BulkWrite(
         }
         else if (to - from == 1)
         {
-            var reason = $"the document has {lines.Length} bytes, more than the server takes in a request (HTTP 413)";
+            var reason = $"the document has {lines.Length} bytes, more than the server takes in a request (HTTP 413); "
+                + ValueCheck.Largest(rows[body[from].Row].Values.Span, context.Schema);
             _rejections.Add(new RowFault(body[from].Row, FaultKind.Refused, reason));
         }
         else
@@ -116,7 +105,6 @@ internal sealed class BulkWrite(
     private void Judge(Operation operation, BulkItem item)
     {
         _mayHaveCreatedIndex |= item.IsFirst;
-        _lastAppended = operation.Verb == Verb.Append ? operation.Row : _lastAppended;
         switch (item.Status, operation.Verb)
         {
             case ( < 300, _) or (409, Verb.AppendOnce):

@@ -8,23 +8,21 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Elasticsearch;
 
-/// <summary>
-/// Turns stored documents back into rows. Values of json columns go round the decoder, which would take a string
-/// that holds JSON for that JSON: right for a producer's record, but not for what a sink has stored.
-/// </summary>
+/// <summary>Turns stored documents back into rows.</summary>
 internal sealed class DocumentReader : IDisposable
 {
     private readonly Schema _schema;
     private readonly IReadOnlyList<int> _key;
-    private readonly RecordDecoder _values, _keys;
-    private readonly ByteBuffer _record = new(), _decoded = new(), _row = new();
+    private readonly StoredValues _values;
+    private readonly RecordDecoder _keys;
+    private readonly ByteBuffer _row = new();
 
     public DocumentReader(Schema schema, IReadOnlyList<int> key)
     {
         // Stored values are renamed and cleaned already.
         var plain = new Schema([.. schema.Select(column => new Column(column.Name, column.Type))]);
-        var stored = new Route("stored", default, plain, []);
-        (_schema, _key, _values) = (schema, key, new RecordDecoder([stored]));
+        (_schema, _key, _values) = (schema, key, new StoredValues(schema));
+        var stored = new Route("stored", default, plain, []) { IsFromTable = true };
         _keys = new RecordDecoder([stored with { Key = [.. key.Select(column => schema[column].Name)] }]);
     }
 
@@ -39,89 +37,21 @@ internal sealed class DocumentReader : IDisposable
         return fault is null ? new StoredRow(_row.Span.ToArray()) : new StoredRow(KeyOf(id), $"Document `{id}`: {fault}");
     }
 
-    public void Dispose()
-    {
-        _record.Dispose();
-        _decoded.Dispose();
-        _row.Dispose();
-    }
+    public void Dispose() => _row.Dispose();
 
     private string? Decode(JsonElement source)
     {
-        _decoded.Truncate(0);
         _row.Truncate(0);
-        if (_values.Decode(WithoutJsonColumns(source), _decoded).Fault is { } fault)
+        foreach (var (place, column) in _schema.Index())
         {
-            return fault;
-        }
-
-        var values = new RowReader(_decoded.Span);
-        foreach (var column in _schema)
-        {
-            var value = values.Next();
-            try
+            var json = source.TryGetProperty(column.Name, out var value) ? JsonMarshal.GetRawUtf8Value(value) : "null"u8;
+            if (_values.ReadJson(json, place, _row) is { } cause)
             {
-                if (column.Type.Kind == ValueKind.Json && source.TryGetProperty(column.Name, out var json))
-                {
-                    WriteJson(json, column.Type.IsArray);
-                }
-                else
-                {
-                    _row.Append(value.Encoded);
-                }
-            }
-            catch (JsonException misfit)
-            {
-                return $"`{column.Name}` ({column.Type}) {misfit.Message}.";
+                return $"`{column.Name}` ({column.Type}): {Causes.Show(json)} {cause}.";
             }
         }
 
         return null;
-    }
-
-    private ReadOnlySpan<byte> WithoutJsonColumns(JsonElement source)
-    {
-        _record.Truncate(0);
-        using var json = new Utf8JsonWriter(_record, RowText.JsonOptions);
-        json.WriteStartObject();
-        foreach (var column in _schema)
-        {
-            if (column.Type.Kind != ValueKind.Json && source.TryGetProperty(column.Name, out var value))
-            {
-                json.WritePropertyName(column.Name);
-                json.WriteRawValue(JsonMarshal.GetRawUtf8Value(value), skipInputValidation: true);
-            }
-        }
-
-        json.WriteEndObject();
-        json.Flush();
-        return _record.Span;
-    }
-
-    private void WriteJson(JsonElement value, bool isArray)
-    {
-        var row = new RowWriter(_row);
-        if (value.ValueKind == JsonValueKind.Null)
-        {
-            row.Null();
-        }
-        else if (isArray)
-        {
-            var start = row.BeginArray();
-            var array = value.ValueKind == JsonValueKind.Array ? value : throw new JsonException("is not an array");
-            foreach (var element in array.EnumerateArray())
-            {
-                WriteJson(element, isArray: false);
-            }
-
-            row.EndArray(start, ValueKind.Json);
-        }
-        else
-        {
-            var start = row.BeginValue();
-            JsonCanon.Write(JsonMarshal.GetRawUtf8Value(value), _row);
-            row.EndValue(start);
-        }
     }
 
     private bool HasKey(string id) =>

@@ -1,4 +1,3 @@
-using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
 
@@ -14,13 +13,6 @@ internal sealed class ElasticsearchSink : ISink
 
     public ElasticsearchSink(SinkContext context, Endpoint endpoint)
     {
-        if (context.Mode == WriteMode.Replace)
-        {
-            throw context.Settings.Place.Mistake(
-                "elasticsearch has no `mode: replace`, because readers would see a half-loaded index. " +
-                "Use `merge`, or load a new index.");
-        }
-
         if (Mapping.Objection(context.Schema) is { } objection)
         {
             throw context.Settings.Place.Mistake(objection);
@@ -42,12 +34,20 @@ internal sealed class ElasticsearchSink : ISink
 
     public int Connections => _context.Settings.Get(ElasticsearchOptions.Connections);
 
-    public Task<string> CheckAsync(CancellationToken cancel) => _index.CheckAsync(cancel);
+    public async Task<string> CheckAsync(CancellationToken cancel)
+    {
+        if (_context.Mode == WriteMode.Replace)
+        {
+            await Predecessor.FindAsync(_server, _index.Name, cancel);
+        }
+
+        return await _index.CheckAsync(cancel);
+    }
 
     public Task<string> PrepareAsync(CancellationToken cancel) => _index.PrepareAsync(cancel);
 
     public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
-        WriteAsync(batch.Rows, (row, number) => row.Action switch
+        WriteAsync(_index, batch.Rows, (row, number) => row.Action switch
         {
             _ when _context.Key.Count == 0 => new Operation(number, Verb.AppendOnce, null),
             RowAction.Delete => new Operation(number, Verb.Delete, ExternalVersion.Of(row.Version)),
@@ -55,7 +55,9 @@ internal sealed class ElasticsearchSink : ISink
             _ => new Operation(number, Verb.Put, ExternalVersion.Of(row.Version)),
         }, cancel);
 
-    public async Task<ILoad> BeginLoadAsync(CancellationToken cancel) => new Load(this, await PrepareAsync(cancel));
+    public async Task<ILoad> BeginLoadAsync(CancellationToken cancel) => _context.Mode == WriteMode.Replace
+        ? await new ReplacingLoad(_server, _index.Name, _context, LoadAsync).BeginAsync(cancel)
+        : new DirectLoad(_index, await PrepareAsync(cancel), LoadAsync);
 
     public IAsyncEnumerable<StoredRow> ScanAsync(CancellationToken cancel) =>
         new IndexScan(_server, _index, _context).RunAsync(cancel);
@@ -66,34 +68,16 @@ internal sealed class ElasticsearchSink : ISink
         return ValueTask.CompletedTask;
     }
 
-    private Task<IReadOnlyList<RowFault>> WriteAsync(
-        IReadOnlyList<SinkRow> rows, Func<SinkRow, int, Operation> plan, CancellationToken cancel) =>
-        new BulkWrite(_server, _index, _size, _context, rows).RunAsync([.. rows.Select(plan)], cancel);
-
-    /// <summary>Writes straight through, since an index has no transactions.</summary>
-    private sealed class Load(ElasticsearchSink sink, string uuid) : ILoad
-    {
-        // The lowest version, so that a stream which takes the index over later finds nothing in its way.
-        public Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
-            sink.WriteAsync(rows, (row, number) => row.Action switch
-            {
-                _ when sink._context.Key.Count == 0 => new Operation(number, Verb.Append, null),
-                RowAction.Delete => new Operation(number, Verb.Delete, ExternalVersion.Lowest),
-                _ => new Operation(number, Verb.Overwrite, ExternalVersion.Lowest),
-            }, cancel);
-
-        public async Task CommitAsync(CancellationToken cancel)
+    // The lowest version, so that a stream which takes the index over later finds nothing in its way.
+    private Task<IReadOnlyList<RowFault>> LoadAsync(TargetIndex index, IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
+        WriteAsync(index, rows, (row, number) => row.Action switch
         {
-            if (!await sink._index.IsStillAsync(uuid, cancel))
-            {
-                throw new RunException(
-                    $"{sink.Label} was deleted or replaced during the load, so rows are missing. Run it again.");
-            }
+            _ when _context.Key.Count == 0 => new Operation(number, Verb.AppendOnce, null),
+            RowAction.Delete => new Operation(number, Verb.Delete, ExternalVersion.Lowest),
+            _ => new Operation(number, Verb.Overwrite, ExternalVersion.Lowest),
+        }, cancel);
 
-            // The reply does not matter: the rows are durable, and without this they show at the index's next refresh.
-            await sink._index.RefreshAsync(cancel);
-        }
-
-        public ValueTask DisposeAsync() => ValueTask.CompletedTask;
-    }
+    private Task<IReadOnlyList<RowFault>> WriteAsync(
+        TargetIndex index, IReadOnlyList<SinkRow> rows, Func<SinkRow, int, Operation> plan, CancellationToken cancel) =>
+        new BulkWrite(_server, index, _size, _context, rows).RunAsync([.. rows.Select(plan)], cancel);
 }

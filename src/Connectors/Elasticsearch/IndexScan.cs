@@ -20,13 +20,11 @@ internal sealed class IndexScan(Server server, TargetIndex index, SinkContext co
 
     public async IAsyncEnumerable<StoredRow> RunAsync([EnumeratorCancellation] CancellationToken cancel)
     {
-        var refresh = await index.RefreshAsync(cancel);
-        if (TargetIndex.IsMissing(refresh))
+        if (!await index.RefreshAsync(cancel))
         {
             yield break;
         }
 
-        server.ReadJson(refresh, "refresh the index", EnsureComplete);
         using var documents = new DocumentReader(context.Schema, context.Key);
         try
         {
@@ -65,10 +63,7 @@ internal sealed class IndexScan(Server server, TargetIndex index, SinkContext co
     private JsonElement EnsureComplete(JsonElement reply)
     {
         var shards = reply.GetProperty("_shards");
-        var isSearch = reply.TryGetProperty("timed_out", out var timedOut);
-
-        // A refresh counts replicas in its total, and one that is not assigned does no harm.
-        return Count("failed") > 0 || (isSearch && (timedOut.GetBoolean() || Count("successful") < Count("total")))
+        return Count("failed") > 0 || reply.GetProperty("timed_out").GetBoolean() || Count("successful") < Count("total")
             ? throw new OutageException($"{server.Label} cannot be read in full, because some of its shards did not answer.")
             : reply;
 

@@ -12,6 +12,8 @@ internal sealed partial class TargetIndex(Server server, string name, Schema sch
     // The uuid whose mapping was last found to fit.
     private volatile string? _prepared;
 
+    public string Name => name;
+
     public string Path { get; } = Uri.EscapeDataString(name);
 
     public string? Prepared => _prepared;
@@ -60,10 +62,54 @@ internal sealed partial class TargetIndex(Server server, string name, Schema sch
 
     public async Task<bool> IsStillAsync(string uuid, CancellationToken cancel) => await FindAsync(cancel) == uuid;
 
-    /// <summary>Makes every write so far visible to searches.</summary>
-    public Task<Reply> RefreshAsync(CancellationToken cancel) => server.SendAsync(HttpMethod.Post, $"{Path}/_refresh", cancel);
+    /// <param name="uuid">Of the index on which the load began.</param>
+    public async Task EnsureHoldsLoadAsync(string uuid, CancellationToken cancel)
+    {
+        if (!await IsStillAsync(uuid, cancel))
+        {
+            throw new RunException($"{server.Label} was deleted or replaced during the load, so rows are missing. Run it again.");
+        }
+    }
+
+    /// <summary>Makes every write so far visible to searches. Returns false if the index is missing.</summary>
+    public async Task<bool> RefreshAsync(CancellationToken cancel)
+    {
+        var reply = await server.SendAsync(HttpMethod.Post, $"{Path}/_refresh", cancel);
+        if (IsMissing(reply))
+        {
+            return false;
+        }
+
+        // Not by the total, which counts replicas: one that is not assigned does no harm.
+        var failed = server.ReadJson(
+            reply, "refresh the index", json => json.GetProperty("_shards").GetProperty("failed").GetInt32());
+        return failed == 0
+            ? true
+            : throw new OutageException($"{server.Label} cannot be refreshed, because some of its shards did not answer.");
+    }
+
+    /// <summary>For rows that are durable, and so not worth loading again.</summary>
+    public async Task RefreshOrWarnAsync(CancellationToken cancel)
+    {
+        try
+        {
+            await RefreshAsync(cancel);
+        }
+        catch (ExplainedException failure)
+        {
+            LogNotRefreshed(log, failure.Message);
+        }
+    }
 
     public static bool IsMissing(Reply reply) => reply is { Status: 404, Error: not null };
+
+    /// <summary>These replies are keyed by the real index, which for an alias has another name.</summary>
+    public static JsonProperty Only(Server server, JsonElement indexes) =>
+        indexes.GetPropertyCount() > 1 && indexes.EnumerateObject().All(index => index.Value.TryGetProperty("settings", out _))
+            ? throw new RunException(
+                $"{server.Label} stands for {indexes.GetPropertyCount()} indexes, and an id is unique only within one. " +
+                "Name an index, or an alias of one index.")
+            : indexes.EnumerateObject().Single();
 
     private async Task<string?> FindAsync(CancellationToken cancel)
     {
@@ -102,13 +148,7 @@ internal sealed partial class TargetIndex(Server server, string name, Schema sch
             : server.ReadJson(reply, "read the mapping", json => MappingFit.Of(Only(json).GetProperty("mappings"), schema));
     }
 
-    /// <summary>These replies are keyed by the real index, which for an alias has another name.</summary>
-    private JsonElement Only(JsonElement indexes) =>
-        indexes.GetPropertyCount() > 1 && indexes.EnumerateObject().All(index => index.Value.TryGetProperty("settings", out _))
-            ? throw new RunException(
-                $"{server.Label} stands for {indexes.GetPropertyCount()} indexes, and an id is unique only within one. " +
-                "Name an index, or an alias of one index.")
-            : indexes.EnumerateObject().Single().Value;
+    private JsonElement Only(JsonElement indexes) => Only(server, indexes).Value;
 
     private static byte[] Serialize(JsonObject json) => JsonSerializer.SerializeToUtf8Bytes(json);
 
@@ -118,4 +158,7 @@ internal sealed partial class TargetIndex(Server server, string name, Schema sch
         "That happens when an index is deleted during a write. " +
         "To have one made from the columns, delete the index and run again (a stream with --from-start).")]
     private static partial void LogGuessedMapping(ILogger log, string sink);
+
+    [LoggerMessage(LogLevel.Warning, "{Failure} The rows are stored, and searches find them after the index's next refresh.")]
+    private static partial void LogNotRefreshed(ILogger log, string failure);
 }

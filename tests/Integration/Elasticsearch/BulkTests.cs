@@ -184,17 +184,18 @@ public sealed class BulkTests
     }
 
     [Fact]
-    public async Task An_appending_load_that_meets_an_outage_midway_asks_only_for_the_rows_that_are_left()
+    public async Task An_appending_load_that_meets_an_outage_midway_lands_each_row_once()
     {
         await using var rig = await StartAsync();
         await using var load = await rig.Sink(hasKey: false).BeginLoadAsync(default);
-        SinkRow[] rows = [.. Enumerable.Range(0, 70).Select(id => Lead($"{id}", new string('x', 100_000)))];
+        SinkRow[] rows =
+            [.. Enumerable.Range(0, 70).Select(id => Lead($"{id}", new string('x', 100_000)) with { Id = new(1, id) })];
         var bulks = 0;
         rig.Server.RequestFault = request => request.IsBulk && ++bulks == 2 ? StandInFault.Busy : null;
 
-        var faults = await load.WriteAsync(rows, default);
-        Assert.InRange(faults.Count(fault => fault.Kind == FaultKind.Retry), 1, 69);
-        Assert.Empty(await load.WriteAsync([.. faults.Select(fault => rows[fault.Row])], default));
+        await Assert.ThrowsAsync<OutageException>(() => load.WriteAsync(rows, default));
+        Assert.InRange(rig.Ids.Length, 1, 69);
+        Assert.Empty(await load.WriteAsync(rows, default));
 
         Assert.Equal(70, rig.Ids.Length);
         Assert.Distinct(rig.Server.Documents("leads").Values);

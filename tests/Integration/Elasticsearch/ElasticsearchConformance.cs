@@ -1,5 +1,6 @@
 using System.Net.Http.Headers;
 using System.Text;
+using System.Text.Json.Nodes;
 using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Integration.Sinks;
 using ActorEtl.Kit;
@@ -21,7 +22,9 @@ public class ElasticsearchConformance : SinkConformance
 
     private protected override bool HasTransactionalLoads => false;
 
-    private protected override bool CanReplace => false;
+    private protected override bool KeyedAppendOverwrites => true;
+
+    private protected override bool RecognisesRepeatedLoads => true;
 
     private protected override bool HoldsNonFiniteDoubles => false;
 
@@ -38,19 +41,25 @@ public class ElasticsearchConformance : SinkConformance
     public override async Task DisposeAsync()
     {
         await base.DisposeAsync();
-        await (_standIn?.DisposeAsync().AsTask() ?? SucceedsAsync(HttpMethod.Delete));
+        await (_standIn?.DisposeAsync().AsTask() ?? DeleteAsync());
     }
 
     private protected override Settings NewTarget() => Setup.Settings(Kind, ("url", _url.OriginalString), ("index", _index));
 
-    private protected override async Task DropAsync(Settings target) => Assert.True(await SucceedsAsync(HttpMethod.Delete));
+    private protected override async Task DropAsync(Settings target) => Assert.True(await DeleteAsync());
 
-    private protected override Task<bool> ExistsAsync(Settings target) => SucceedsAsync(HttpMethod.Head);
+    private protected override async Task<bool> ExistsAsync(Settings target) =>
+        await CallAsync(HttpMethod.Head, _index) is not null;
 
-    private async Task<bool> SucceedsAsync(HttpMethod method)
+    /// <summary>After a replace the name is an alias, and the server deletes an index only by its own.</summary>
+    private async Task<bool> DeleteAsync() => await CallAsync(HttpMethod.Get, _index) is { } found
+        && await CallAsync(HttpMethod.Delete, JsonNode.Parse(found).AsObject().Single().Key) is not null;
+
+    /// <summary>The body of a success, or null.</summary>
+    private async Task<string?> CallAsync(HttpMethod method, string index)
     {
         using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false, AllowAutoRedirect = false });
-        using var request = new HttpRequestMessage(method, $"{_url.AbsoluteUri.TrimEnd('/')}/{_index}");
+        using var request = new HttpRequestMessage(method, $"{_url.AbsoluteUri.TrimEnd('/')}/{index}");
         if (_url.UserInfo.Length > 0)
         {
             var credentials = Encoding.UTF8.GetBytes(Uri.UnescapeDataString(_url.UserInfo));
@@ -58,7 +67,7 @@ public class ElasticsearchConformance : SinkConformance
         }
 
         using var response = await http.SendAsync(request);
-        return response.IsSuccessStatusCode;
+        return response.IsSuccessStatusCode ? await response.Content.ReadAsStringAsync() : null;
     }
 }
 

@@ -39,7 +39,10 @@ public sealed class IndexTests
         {
             using var canonical = new ByteBuffer();
             JsonCanon.Write(await File.ReadAllBytesAsync(file), canonical);
-            rows.Add(schema.Row(Path.GetFileName(file), System.Text.Encoding.UTF8.GetString(canonical.Span)));
+
+            // In a record, null is no value.
+            var json = System.Text.Encoding.UTF8.GetString(canonical.Span);
+            rows.Add(schema.Row(Path.GetFileName(file), json == "null" ? null : json));
         }
 
         await sink.LandAsync([.. rows.Select(row => new SinkRow(row))]);

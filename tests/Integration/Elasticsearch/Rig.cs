@@ -37,12 +37,13 @@ internal sealed class Rig : IAsyncDisposable, ILogger
         new(Leads.Row(id, name), action, version);
 
     public ISink Sink(
-        Schema? schema = null, bool hasKey = true, TimeSpan? timeout = null, params (string Key, object Value)[] options)
+        Schema? schema = null, bool hasKey = true, TimeSpan? timeout = null, WriteMode? mode = null, string owner = "test",
+        params (string Key, object Value)[] options)
     {
         (string Key, object Value)[] all = [.. options, ("url", Server.Url), ("index", "leads")];
         var settings = Setup.Settings(ElasticsearchSink.Kind, [.. all.DistinctBy(option => option.Key)]);
         var context = new SinkContext(
-            "test", settings, schema ?? Leads, hasKey ? [0] : [], [], hasKey ? WriteMode.Merge : WriteMode.Append, this);
+            owner, settings, schema ?? Leads, hasKey ? [0] : [], [], mode ?? (hasKey ? WriteMode.Merge : WriteMode.Append), this);
         var endpoint = ElasticsearchOptions.ReadEndpoint(settings);
         _sinks.Add(new ElasticsearchSink(context, endpoint with { Timeout = timeout ?? endpoint.Timeout }));
         return _sinks[^1];

@@ -29,9 +29,38 @@ public abstract partial class SinkConformance
     }
 
     [SkippableFact]
+    public async Task An_appending_load_that_is_repeated_after_its_commit_lands_nothing_twice()
+    {
+        Skip.IfNot(RecognisesRepeatedLoads, "This sink does not know a load by its ids.");
+        await LoadAsync(Open(Events, []), [Event(0)], [Event(1)]);
+
+        await LoadAsync(Open(Events, []), [Event(0), Event(1)]);
+        await AssertHoldsAsync(Open(Events, []), Events, Event(0), Event(1));
+
+        await LoadAsync(Open(Events, []), [Event(0, stream: 2)]);
+        await AssertHoldsAsync(Open(Events, []), Events, Event(0), Event(1), Event(0, stream: 2));
+    }
+
+    [SkippableFact]
+    public async Task An_appending_load_with_a_key_passes_over_what_is_there_and_never_overwrites()
+    {
+        Skip.If(KeyedAppendOverwrites, "This sink's load merges.");
+        var sink = Open(Leads, ["id"], mode: WriteMode.Append);
+        await LoadAsync(sink, [Lead("same", null, 0), Lead("other", "old", 0)]);
+
+        await using var load = await sink.BeginLoadAsync(default);
+        var faults = await load.WriteAsync([Lead("same", null, 0), Lead("other", "OLD", 0), Lead("new", "early", 0)], default);
+        Assert.Empty(await load.WriteAsync([Lead("new", "late", 0)], default));
+        await load.CommitAsync(default);
+
+        Assert.Equal((1, FaultKind.Refused), (Assert.Single(faults).Row, faults[0].Kind));
+        Assert.Contains("other", faults[0].Reason);
+        await AssertHoldsAsync(sink, Leads, Lead("same", null, 0), Lead("other", "old", 0), Lead("new", "late", 0));
+    }
+
+    [Fact]
     public async Task A_replacing_load_leaves_only_its_own_rows_even_when_it_has_none()
     {
-        Skip.IfNot(CanReplace, "This sink cannot replace.");
         var sink = Open(Leads, ["id"], mode: WriteMode.Replace);
         await LoadAsync(sink, [Lead("1", "old", 0), Lead("2", "old", 0)]);
 
@@ -43,10 +72,9 @@ public abstract partial class SinkConformance
         Assert.True(await ExistsAsync(Target));
     }
 
-    [SkippableFact]
+    [Fact]
     public async Task A_replacing_load_without_a_key_takes_the_same_records_again()
     {
-        Skip.IfNot(CanReplace, "This sink cannot replace.");
         var sink = Open(Events, [], mode: WriteMode.Replace);
         await LoadAsync(sink, [Event(1), Event(2)]);
 
@@ -62,7 +90,7 @@ public abstract partial class SinkConformance
     public async Task A_load_shows_nothing_before_its_commit_and_an_abandoned_one_leaves_no_trace(string modeName)
     {
         var mode = Enum.Parse<WriteMode>(modeName);
-        Skip.IfNot(HasTransactionalLoads && (CanReplace || mode != WriteMode.Replace), "This sink has no such transaction.");
+        Skip.IfNot(HasTransactionalLoads || mode == WriteMode.Replace, "This sink has no such transaction.");
         string[] key = mode == WriteMode.Append ? [] : ["what"];
         var (sink, reader) = (Open(Events, key, mode: mode), Open(Events, key, mode: mode));
         await LoadAsync(sink, [Row(1)]);

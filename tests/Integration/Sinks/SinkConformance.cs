@@ -20,10 +20,13 @@ public abstract partial class SinkConformance : IAsyncLifetime
 
     private protected virtual bool HasFences => true;
 
-    /// <summary>A load shows nothing before its commit, and nothing at all when it is abandoned.</summary>
+    /// <summary>A load shows nothing before its commit, and nothing at all when it is abandoned. A replace never does.</summary>
     private protected virtual bool HasTransactionalLoads => true;
 
-    private protected virtual bool CanReplace => true;
+    private protected virtual bool KeyedAppendOverwrites => false;
+
+    /// <summary>By its rows' ids. A sink with a stage knows a table copy by its run instead.</summary>
+    private protected virtual bool RecognisesRepeatedLoads => false;
 
     /// <summary>NaN and the infinities. A sink that cannot hold them must refuse their rows.</summary>
     private protected virtual bool HoldsNonFiniteDoubles => true;

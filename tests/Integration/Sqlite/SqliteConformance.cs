@@ -11,6 +11,8 @@ public sealed class SqliteConformance : SinkConformance
 
     private protected override SinkKind Kind => SqliteSink.Kind;
 
+    private protected override bool RecognisesRepeatedLoads => true;
+
     public override async Task DisposeAsync()
     {
         await base.DisposeAsync();

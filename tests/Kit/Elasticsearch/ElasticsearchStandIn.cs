@@ -46,6 +46,9 @@ public sealed class ElasticsearchStandIn : IAsyncDisposable
     /// <summary>The items of all well-formed `_bulk` requests so far, whatever became of them.</summary>
     public long ItemsReceived => Locked(() => _cluster.ItemsReceived);
 
+    /// <summary>In order, without aliases.</summary>
+    public IReadOnlyList<string> Indexes => Locked(() => _cluster.Indexes.Keys.Order(StringComparer.Ordinal).ToList());
+
     public static async Task<ElasticsearchStandIn> StartAsync(StandInOptions? options = null)
     {
         var server = new ElasticsearchStandIn(options ?? new StandInOptions());

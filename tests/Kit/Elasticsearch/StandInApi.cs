@@ -42,6 +42,8 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             [_, "_mget"] => ["_source"],
             [_, "_search"] => ["scroll", "size", "q"],
             [_, "_count"] => ["q"],
+            [['_', ..]] => [],
+            [_] or [_, "_settings"] when call.Method == "GET" => ["flat_settings"],
             _ => [],
         });
         return (call.Method, call.Path) switch
@@ -59,15 +61,17 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
             ("PUT" or "POST", [var index, "_doc", var id]) => Write("index", index, id),
             ("POST", [var index, "_doc"]) => Write("index", index, null),
             ("DELETE", [var index, "_doc", var id]) => Write("delete", index, id),
+            ("POST", ["_aliases"]) => Acknowledged(() => StandInAliases.Apply(cluster, call.Body)),
             ("PUT", [var index]) => Create(index),
-            ("DELETE", [var index]) => cluster.Indexes.Remove(index) ? Acknowledged() : throw StandInCluster.NotFound(index),
-            ("GET" or "HEAD", [var index]) => Describe(index, "mappings", "settings"),
+            ("DELETE", [var index]) => Acknowledged(() => cluster.Indexes.Remove(cluster.Concrete(index).Name)),
+            ("GET" or "HEAD", [var index]) => Describe(index, "aliases", "mappings", "settings"),
             ("GET", [var index, "_mapping"]) => Describe(index, "mappings"),
             ("GET", [var index, "_settings"]) => Describe(index, "settings"),
             ("PUT" or "POST", [var index, "_mapping"]) =>
                 Change(index, found => found.Mapping.Merge(JsonNode.Parse(call.Body).AsObject())),
             ("PUT", [var index, "_settings"]) => Change(index, found => found.Configure(JsonNode.Parse(call.Body).AsObject())),
-            ("PUT" or "POST", [var index, "_alias", var alias]) => Change(index, found => found.Aliases.Add(alias)),
+            ("PUT" or "POST", [var index, "_alias", var alias]) => Change(index, found =>
+                found.Aliases[alias] = StandInAliases.Read(alias, StandInJson.Object(call.Body), cluster.Indexes.Keys)),
             ("DELETE", [var index, "_alias", var alias]) => Change(index, found => found.Aliases.Remove(alias)),
             ("POST", [var index, "_close" or "_open"]) => Change(index, found => found.IsClosed = call.Path[1] == "_close"),
             ("GET" or "POST", [var index, "_refresh"]) =>
@@ -184,8 +188,13 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
         var indexes = new JsonObject();
         foreach (var index in All(name))
         {
-            indexes[index.Name] = new JsonObject(parts.Select(part =>
-                KeyValuePair.Create(part, part == "settings" ? Nest(index.Settings) : index.Mapping.Root.DeepClone())));
+            indexes[index.Name] = new JsonObject(parts.Select(part => KeyValuePair.Create(part, part switch
+            {
+                "aliases" => JsonSerializer.SerializeToNode(index.Aliases),
+                "mappings" => index.Mapping.Root.DeepClone(),
+                _ when call.Query.GetValueOrDefault("flat_settings") == "true" => JsonSerializer.SerializeToNode(index.Settings),
+                _ => Nest(index.Settings),
+            })));
         }
 
         return new StandInAnswer(indexes);
@@ -203,14 +212,14 @@ internal sealed class StandInApi(StandInCluster cluster, StandInCall call)
         return root;
     }
 
-    private StandInAnswer Change(string name, Action<StandInIndex> change)
-    {
-        All(name).ForEach(change);
-        return Acknowledged();
-    }
+    private StandInAnswer Change(string name, Action<StandInIndex> change) => Acknowledged(() => All(name).ForEach(change));
 
     private List<StandInIndex> All(string name) =>
         cluster.Resolve(name) is [_, ..] found ? found : throw StandInCluster.NotFound(name);
 
-    private static StandInAnswer Acknowledged() => new(new JsonObject { ["acknowledged"] = true });
+    private static StandInAnswer Acknowledged(Action change)
+    {
+        change();
+        return new StandInAnswer(new JsonObject { ["acknowledged"] = true });
+    }
 }

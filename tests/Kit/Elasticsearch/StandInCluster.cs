@@ -18,7 +18,7 @@ internal sealed class StandInCluster(StandInOptions options)
 
     /// <summary>The index of this name, or those with this alias.</summary>
     public List<StandInIndex> Resolve(string name) =>
-        [.. Indexes.Values.Where(index => index.Name == name || index.Aliases.Contains(name))];
+        [.. Indexes.Values.Where(index => index.Name == name || index.Aliases.ContainsKey(name))];
 
     public StandInIndex? Find(string name) => Indexes.GetValueOrDefault(name) ?? Resolve(name) switch
     {
@@ -31,6 +31,14 @@ internal sealed class StandInCluster(StandInOptions options)
 
     public static StandInError NotFound(string name) => new(404, "index_not_found_exception", $"no such index [{name}]");
 
+    public static bool IsName(string name) => name is not ("" or "." or ".." or ['-' or '_' or '+', ..])
+        && !name.Any("\\/*?\"<>|,#: ".Contains) && Encoding.UTF8.GetByteCount(name) <= 255;
+
+    /// <summary>For the calls that take no alias.</summary>
+    public StandInIndex Concrete(string name) => Indexes.GetValueOrDefault(name) ?? throw (Resolve(name) is []
+        ? NotFound(name)
+        : StandInError.Illegal($"The provided expression [{name}] matches an alias, specify the concrete indices instead."));
+
     public StandInIndex Create(string name, JsonObject request)
     {
         if (Resolve(name).Count > 0)
@@ -38,8 +46,7 @@ internal sealed class StandInCluster(StandInOptions options)
             throw new StandInError(400, "resource_already_exists_exception", $"index [{name}] already exists");
         }
 
-        if (name is "." or ".." or ['-' or '_' or '+', ..] || name.Any(char.IsUpper) || name.Any("\\/*?\"<>|,#: ".Contains)
-            || Encoding.UTF8.GetByteCount(name) > 255)
+        if (!IsName(name) || name.Any(char.IsUpper))
         {
             throw new StandInError(400, "invalid_index_name_exception", $"Invalid index name [{name}]");
         }
@@ -47,7 +54,11 @@ internal sealed class StandInCluster(StandInOptions options)
         var index = new StandInIndex(name, options);
         index.Configure(request["settings"]?.AsObject() ?? []);
         index.Mapping.Merge(request["mappings"]?.AsObject() ?? []);
-        index.Aliases.UnionWith(request["aliases"]?.AsObject().Select(alias => alias.Key) ?? []);
+        foreach (var (alias, properties) in request["aliases"]?.AsObject() ?? [])
+        {
+            index.Aliases[alias] = StandInAliases.Read(alias, properties.AsObject(), Indexes.Keys.Append(name));
+        }
+
         return Indexes[name] = index;
     }
 

@@ -27,7 +27,13 @@ internal sealed partial class StandInIndex
     public StandInIndex(string name, StandInOptions options)
     {
         (Name, _clock, _refreshed) = (name, options.Clock, options.Clock.GetUtcNow());
-        Settings = new() { ["index.uuid"] = Guid.NewGuid().ToString("N")[..22], ["index.provided_name"] = name };
+        Settings = new()
+        {
+            ["index.uuid"] = Guid.NewGuid().ToString("N")[..22],
+            ["index.provided_name"] = name,
+            ["index.creation_date"] = $"{_refreshed.ToUnixTimeMilliseconds()}",
+            ["index.version.created"] = "8537000",
+        };
         Mapping = new StandInMapping(
             options.OpenSearch ? "mapper_parsing_exception" : "document_parsing_exception",
             () => int.Parse(Settings.GetValueOrDefault("index.mapping.total_fields.limit", "1000")));
@@ -35,7 +41,8 @@ internal sealed partial class StandInIndex
 
     public string Name { get; }
 
-    public HashSet<string> Aliases { get; } = [];
+    /// <summary>Each with its properties. The stand-in keeps filters and routing, but applies neither.</summary>
+    public Dictionary<string, JsonObject> Aliases { get; } = [];
 
     public Dictionary<string, string> Settings { get; }
 

@@ -2,7 +2,6 @@ using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Kit;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
-using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Unit.Elasticsearch;
 
@@ -61,11 +60,6 @@ public sealed class ElasticsearchOptionsTests
     }
 
     [Fact]
-    public void Replace_is_refused() =>
-        Assert.Contains(
-            "half-loaded", Assert.Throws<UsageException>(() => Create("index=leads", mode: WriteMode.Replace)).Message);
-
-    [Fact]
     public async Task The_label_shows_the_prefix_but_not_the_credentials()
     {
         await using var sink = Create("url=https://u:s3cret@example.invalid:9243/search/");
@@ -73,11 +67,11 @@ public sealed class ElasticsearchOptionsTests
         Assert.Equal("elasticsearch index leads at example.invalid:9243/search", sink.Label);
     }
 
-    private static ISink Create(string options, string columns = "id text", WriteMode? mode = null)
+    private static ISink Create(string options, string columns = "id text")
     {
         var values = $"{options};url=https://example.invalid;index=leads".Split(';').Select(option => option.Split('=', 2));
         var settings = Setup.Settings(
             ElasticsearchSink.Kind, [.. values.DistinctBy(pair => pair[0]).Select(pair => (pair[0], (object)pair[1]))]);
-        return Setup.Sink(ElasticsearchSink.Kind, settings, Setup.Schema(columns), [], mode: mode);
+        return Setup.Sink(ElasticsearchSink.Kind, settings, Setup.Schema(columns), []);
     }
 }
