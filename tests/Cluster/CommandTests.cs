@@ -291,6 +291,40 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
         Assert.Equal(["5"], Sqlite("out.db", "select count(*) from log"));
     }
 
+    [Fact]
+    public async Task Up_to_max_rejects_refused_rows_of_a_copy_become_dead_letters_and_one_more_leaves_none()
+    {
+        Folder.Write(File, """
+            name: rejects
+            steps:
+              load:
+                from: {files: {path: in.jsonl}}
+                key: id
+                max_rejects: ${MOST}
+                to: [{sqlite: {path: out.db, table: t, mode: append}}, {sqlite: {path: out.db, table: u}}]
+            """);
+        Folder.Write("in.jsonl", string.Join('\n', "abcd".Select((name, i) => $$"""{"id": {{i + 1}}, "name": "{{name}}"}""")));
+        Sqlite("out.db", """
+            create table t (id integer primary key, name check (name <> 'b')); insert into t values (3, 'held');
+            create table u (id integer primary key, name check (name <> 'b'));
+            """);
+
+        Variables["MOST"] = "1";
+        Assert.Matches(@"in.jsonl:3.*max_rejects: 1", (await Start("run", File).ExitsAsync(1)).Log);
+        Assert.Equal(["3|held"], Sqlite("out.db", "select * from t union all select * from u"));
+        Assert.Empty(await DeadLetters());
+
+        // Both sinks refuse the second record, which counts once.
+        Variables["MOST"] = "2";
+        Assert.Equal("2 written, 2 dead_letters", await Drain());
+        Assert.Equal("2 dead_letters", await Replay());
+        Assert.Equal(["1|a", "3|held", "4|d"], Sqlite("out.db", "select * from t"));
+
+        Sqlite("out.db", "delete from t where id = 3");
+        Assert.Equal("1 written, 1 dead_letters", await Replay());
+        Assert.Equal(["1|a", "3|c", "4|d"], Sqlite("out.db", "select * from t"));
+    }
+
     private List<string> Sqlite(string file, string sql)
     {
         using var connection = new SqliteConnection($"Data Source={Folder[file]};Pooling=false");

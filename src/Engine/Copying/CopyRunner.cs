@@ -46,7 +46,7 @@ internal sealed class CopyRunner : IStepRunner
         var rows = changes.ConvertAll(change => change.Kind == ChangeKind.Append
             ? new SinkRow(batch.RowOf(change), Id: change.Id)
             : new SinkRow(batch.RowOf(change), RowAction.Overwrite));
-        foreach (var (sink, fault) in await WriteAsync(rows, cancel))
+        foreach (var (sink, fault) in await WriteAsync(rows, isRepair: false, cancel))
         {
             batch.Fail(changes[fault.Row].Record, 0, $"{sink.Label}: {fault.Reason}");
         }
@@ -63,7 +63,7 @@ internal sealed class CopyRunner : IStepRunner
             rows.Add(new SinkRow(change.Row, change.Kind == ChangeKind.RepairDelete ? RowAction.Delete : RowAction.Overwrite));
         }
 
-        return await WriteAsync(rows, cancel) is [var (sink, fault), ..]
+        return await WriteAsync(rows, isRepair: true, cancel) is [var (sink, fault), ..]
             ? throw new RunException($"A row could not be repaired: {sink.Label}: {fault.Reason}")
             : new Tally { Written = rows.Count };
     }
@@ -153,21 +153,34 @@ internal sealed class CopyRunner : IStepRunner
         }
     }
 
-    private async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, CancellationToken cancel)
+    private async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, bool isRepair, CancellationToken cancel)
     {
         List<(ISink, RowFault)> refused = [];
-        foreach (var sink in rows.Count == 0 ? [] : _sinks)
+        foreach (var (sink, config) in rows.Count == 0 ? [] : _sinks.Zip(_route.To))
         {
+            // An append with a key must not overwrite in a replay either, and only a load knows that rule.
+            var isAppend = !isRepair && config.Mode == WriteMode.Append && _route.Key.Count > 0;
             var faults = await SendAsync(
                 sink,
                 rows,
                 some => Outages.WaitOutAsync(
-                    sink.Label, _context.Waits, () => sink.WriteAsync(new WriteBatch(some, []), cancel), cancel),
+                    sink.Label,
+                    _context.Waits,
+                    () => isAppend ? AppendAsync(sink, some, cancel) : sink.WriteAsync(new WriteBatch(some, []), cancel),
+                    cancel),
                 cancel);
             refused.AddRange(faults.Select(fault => (sink, fault)));
         }
 
         return refused;
+    }
+
+    private static async Task<IReadOnlyList<RowFault>> AppendAsync(ISink sink, List<SinkRow> rows, CancellationToken cancel)
+    {
+        await using var load = await sink.BeginLoadAsync(cancel);
+        var faults = await load.WriteAsync(rows.ConvertAll(row => row with { Action = RowAction.Put }), cancel);
+        await load.CommitAsync(cancel);
+        return faults;
     }
 
     /// <summary>Sends rows until none is left to retry, and returns the refusals.</summary>
