@@ -20,7 +20,8 @@ public class MarksTests
     [InlineData("bigint", "100", null, "-9223372036854775800", "-9223372036854775808.. and nulls")]
     [InlineData("decimal(21,7)", "10", null, "-20.5000000", "-31.. and nulls")]
     [InlineData("text", null, "20240101", "20240501", "20240501..")]
-    public void With_a_key_a_run_reads_from_before_its_mark(string type, string overlap, string start, string mark, string window) =>
+    public void With_a_key_a_run_reads_from_before_its_mark(
+        string type, string? overlap, string? start, string? mark, string window) =>
         Assert.Equal(window, Read(type, overlap, start, mark, mark, hasKey: true));
 
     [Theory]
@@ -31,7 +32,8 @@ public class MarksTests
     [InlineData("int", null, null, null, "0..0")]
     [InlineData("timestamp", null, "2024-05-01T10:00:00", "2024-05-02T10:00:00",
         "2024-05-01T10:00:00.000001..2024-05-02T10:00:00.000001")]
-    public void Without_a_key_windows_meet_and_never_overlap(string type, string start, string mark, string next, string window) =>
+    public void Without_a_key_windows_meet_and_never_overlap(
+        string type, string? start, string? mark, string? next, string window) =>
         Assert.Equal(window, Read(type, null, start, mark, next, hasKey: false));
 
     [Fact]
@@ -48,24 +50,25 @@ public class MarksTests
     [InlineData("int", "5m", null, true, "must be a whole number")]
     [InlineData("timestamp", "5", null, true, "such as 500ms")]
     [InlineData("timestamp", null, "yesterday", true, "`start: yesterday` is not")]
-    public void A_rule_that_does_not_fit_the_column_is_named(string type, string overlap, string start, bool hasKey, string says)
+    public void A_rule_that_does_not_fit_the_column_is_named(
+        string type, string? overlap, string? start, bool hasKey, string says)
     {
         var message = Assert.Throws<UsageException>(() => Of(type, overlap, start, hasKey)).Message;
         Assert.StartsWith("copy.yaml:7: the incremental column `changed`", message);
         Assert.Contains(says, message);
     }
 
-    private static Marks Of(string type, string overlap, string start, bool hasKey) =>
+    private static Marks Of(string type, string? overlap, string? start, bool hasKey) =>
         new(new Incremental("changed", overlap, start, new Place("copy.yaml", 7)), Setup.Schema($"c {type}")[0].Type, hasKey);
 
-    private static string Read(string type, string overlap, string start, string mark, string next, bool hasKey)
+    private static string Read(string type, string? overlap, string? start, string? mark, string? next, bool hasKey)
     {
         var marks = Of(type, overlap, start, hasKey);
         return marks.ToRead(Row(mark), Row(next)) is { } window
             ? $"{Text(window.From)}..{Text(window.Before)}{(window.HasNulls ? " and nulls" : "")}"
             : "all";
 
-        byte[] Row(string value) => value is null ? null : Setup.Schema($"c {type}").Row(value);
+        byte[] Row(string? value) => value is null ? null : Setup.Schema($"c {type}").Row(value);
 
         string Text(byte[] row) => row is null ? "" : marks.Text(row);
     }
