@@ -53,7 +53,7 @@ internal static class Bookkeeping
         }
     }
 
-    /// <summary>What a stream would lack here, or null. A copy needs none of this, so it is no failure of a check.</summary>
+    /// <summary>What the user lacks here, or null. A copy from files needs none of this, so it is no failure of a check.</summary>
     public static async Task<string?> CheckAsync(Session session, string label, CancellationToken cancel)
     {
         const string MayCreate = """
@@ -62,9 +62,8 @@ internal static class Bookkeeping
             """;
         try
         {
-            return await ExistsAsync(session, label, cancel) || await session.ScalarAsync<bool>(new(MayCreate), cancel)
-                ? null
-                : Advice(session);
+            await ExistsAsync(session, label, cancel);
+            return await session.ScalarAsync<bool>(new(MayCreate), cancel) ? null : Advice(session);
         }
         catch (PostgresException denied) when (denied.SqlState == PostgresErrorCodes.InsufficientPrivilege)
         {
@@ -72,10 +71,11 @@ internal static class Bookkeeping
         }
     }
 
-    private static string Advice(Session session)
+    public static string Advice(Session session)
     {
         var user = PostgresNames.Quote(session.Connection.UserName ?? "");
-        return "A stream keeps its bookkeeping in the schema actoretl. Run: CREATE SCHEMA IF NOT EXISTS actoretl; " +
+        return "A stream keeps its bookkeeping, and a table copy its stage, in the schema actoretl. " +
+            "Run: CREATE SCHEMA IF NOT EXISTS actoretl; " +
             $"GRANT ALL ON SCHEMA actoretl TO {user}; GRANT ALL ON ALL TABLES IN SCHEMA actoretl TO {user};";
     }
 }

@@ -22,8 +22,7 @@ internal static class Creation
                 await session.RunAsync("COMMIT", cancel);
                 return;
             }
-            catch (PostgresException lost) when (attempt < Attempts && lost.SqlState is PostgresErrorCodes.DuplicateTable
-                or PostgresErrorCodes.DuplicateSchema or PostgresErrorCodes.DuplicateObject or PostgresErrorCodes.UniqueViolation)
+            catch (PostgresException lost) when (attempt < Attempts && LostRace(lost))
             {
                 await session.RunAsync("ROLLBACK", cancel);
             }
@@ -35,8 +34,19 @@ internal static class Creation
     /// </summary>
     public static async Task InSchemaAsync(Session session, string schema, string script, CancellationToken cancel)
     {
-        var exists = await session.ScalarAsync<bool>(
-            new("SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)", schema), cancel);
+        var exists = await HasSchemaAsync(session, schema, cancel);
         await session.RunAsync(exists ? script : $"CREATE SCHEMA {Quote(schema)}; {script}", cancel);
     }
+
+    public static Task EnsureSchemaAsync(Session session, string schema, CancellationToken cancel) => EnsureAsync(
+        session,
+        () => HasSchemaAsync(session, schema, cancel),
+        () => session.RunAsync($"CREATE SCHEMA {Quote(schema)}", cancel),
+        cancel);
+
+    private static bool LostRace(PostgresException failure) => failure.SqlState is PostgresErrorCodes.DuplicateTable
+        or PostgresErrorCodes.DuplicateSchema or PostgresErrorCodes.DuplicateObject or PostgresErrorCodes.UniqueViolation;
+
+    private static Task<bool> HasSchemaAsync(Session session, string schema, CancellationToken cancel) =>
+        session.ScalarAsync<bool>(new("SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)", schema), cancel);
 }

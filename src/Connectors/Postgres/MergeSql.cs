@@ -9,13 +9,30 @@ namespace ActorEtl.Connectors.Postgres;
 /// </summary>
 internal sealed partial class MergeSql(TableFit fit)
 {
+    /// <summary>Why `append` refuses a row.</summary>
+    public const string NeverOverwrites = "the table has this key with another value, and `mode: append` never overwrites";
+
+    public TableFit Fit => fit;
+
     public string Table => fit.Table.Sql;
 
     /// <summary>The key of <c>s</c> as the table would hold it.</summary>
     public string Key =>
         List(fit.Key, column => Converted(column) + (column.Target.LooseCollation is { } loose ? $" COLLATE {loose}" : ""));
 
-    private string SameKey => string.Join(" AND ", fit.Key.Select(column => $"t.{column.Target.Sql} = {Converted(column)}"));
+    public string SameKey => string.Join(" AND ", fit.Key.Select(column => $"t.{column.Target.Sql} = {Converted(column)}"));
+
+    /// <summary>The columns that an update sets.</summary>
+    public IReadOnlyList<FittedColumn> Changing { get; } =
+        [.. fit.Columns.Where(column => !column.IsKey && !column.Target.IsAlwaysIdentity)];
+
+    private string Conflict => $"ON CONFLICT ({List(fit.Key, column => column.Target.Sql)})";
+
+    private string Overwrite => Changing.Count == 0
+        ? $"{Conflict} DO NOTHING"
+        : $"{Conflict} DO UPDATE SET {List(Changing, column => $"{column.Target.Sql} = excluded.{column.Target.Sql}")}";
+
+    public static string Converted(FittedColumn column) => $"({column.Conversion.Of(Staged(column))})";
 
     /// <summary>
     /// One statement for each action that occurs. Deletes go first, since they may free a unique value for another row.
@@ -32,6 +49,13 @@ internal sealed partial class MergeSql(TableFit fit)
         var rows = fit.Key.Any(MayCoincide)
             ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s"
             : $"{source} s";
+        if (!fit.CanMerge)
+        {
+            yield return $"DELETE FROM {Table} t USING {rows} WHERE {SameKey}";
+            yield return Insert(rows);
+            yield break;
+        }
+
         if (actions.Contains(RowAction.Delete))
         {
             yield return $"DELETE FROM {Table} t USING {rows} WHERE s.action = {(int)RowAction.Delete} AND {SameKey}";
@@ -42,6 +66,24 @@ internal sealed partial class MergeSql(TableFit fit)
             var onConflict = action == Stage.Insert ? "" : OnConflict(guarded: action == RowAction.Put);
             yield return $"{Insert(rows)} WHERE s.action = {(int)action} {onConflict}";
         }
+    }
+
+    /// <param name="rows">An item of FROM that is called <c>s</c>, and any WHERE.</param>
+    public string Insert(string rows) =>
+        $"INSERT INTO {Table} AS t ({List(fit.Columns, column => column.Target.Sql)}) OVERRIDING SYSTEM VALUE " +
+        $"SELECT {List(fit.Columns, Filled)} FROM {rows}";
+
+    /// <summary>For rows that are known to be new or to differ, so that its count of rows is theirs.</summary>
+    public string Upsert(string rows) => $"{Insert(rows)} {Overwrite}";
+
+    /// <summary>Whether writing <c>s</c> would change this column of <c>t</c>.</summary>
+    public string Differs(FittedColumn column)
+    {
+        var (target, type) = (column.Target, column.Target.Type);
+        var (stored, staged) = ($"t.{target.Sql}::{target.Limited}", $"{Filled(column)}::{target.Limited}");
+        var equalMeansSame = type.IsWhole || type.IsMoment || type is { Name: "numeric", Modifier: >= 0 }
+            || (type.Name is "bool" or "time" or "uuid" or "bytea" or "text" or "varchar" && target.LooseCollation is null);
+        return equalMeansSame ? $"{stored} IS DISTINCT FROM {staged}" : $"record_image_ne(ROW({stored}), ROW({staged}))";
     }
 
     /// <summary>Whether two different values of ours can be one value to the table.</summary>
@@ -55,8 +97,6 @@ internal sealed partial class MergeSql(TableFit fit)
         string.Join(", ", columns.Select(sql));
 
     private static string Staged(FittedColumn column) => $"s.{Stage.Column(column.Place)}";
-
-    private static string Converted(FittedColumn column) => $"({column.Conversion.Of(Staged(column))})";
 
     /// <summary>A stored version as a value that sorts as versions do. It is null if the column holds something else.</summary>
     private static string Sortable(string row, FittedColumn column)
@@ -79,10 +119,6 @@ internal sealed partial class MergeSql(TableFit fit)
 
     [GeneratedRegex(@"^\(?('([^']|'')*'|[0-9.]+|true|false|ARRAY\[\])\)?(::[\w ."",\[\]]+(\([0-9,]+\)[\w \[\]]*)?)*$")]
     private static partial Regex Constant();
-
-    private string Insert(string rows) =>
-        $"INSERT INTO {Table} AS t ({List(fit.Columns, column => column.Target.Sql)}) OVERRIDING SYSTEM VALUE " +
-        $"SELECT {List(fit.Columns, Filled)} FROM {rows}";
 
     /// <summary>The converted value, or what stands in for a null where the column has a default and allows none.</summary>
     private string Filled(FittedColumn column)
@@ -108,11 +144,9 @@ internal sealed partial class MergeSql(TableFit fit)
 
     private string OnConflict(bool guarded)
     {
-        var conflict = $"ON CONFLICT ({List(fit.Key, column => column.Target.Sql)})";
-        var changing = fit.Columns.Where(column => !column.IsKey && !column.Target.IsAlwaysIdentity).ToList();
-        if (changing.Count == 0)
+        if (Changing.Count == 0)
         {
-            return $"{conflict} DO NOTHING";
+            return Overwrite;
         }
 
         // Unlike IS DISTINCT FROM, this works for types without equality, and sees a change of case in citext.
@@ -120,10 +154,9 @@ internal sealed partial class MergeSql(TableFit fit)
         var guard = guarded && fit.Version.Count > 0
             ? $"({Version("t")} IS NULL OR {Version("excluded")} >= {Version("t")}) AND "
             : "";
-        var assignments = List(changing, column => $"{column.Target.Sql} = excluded.{column.Target.Sql}");
-        return $"{conflict} DO UPDATE SET {assignments} WHERE {guard}{differs}";
+        return $"{Overwrite} WHERE {guard}{differs}";
 
-        string Row(string row) => $"ROW({List(changing, column => $"{row}.{column.Target.Sql}")})";
+        string Row(string row) => $"ROW({List(Changing, column => $"{row}.{column.Target.Sql}")})";
 
         string Version(string row) => $"coalesce({List(fit.Version, column => Sortable(row, column))})";
     }

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using ActorEtl.Connectors.Postgres.Staging;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
@@ -7,7 +8,7 @@ using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
-internal sealed class PostgresSink : ISink
+internal sealed class PostgresSink : IStagingSink
 {
     private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
         "url",
@@ -89,6 +90,8 @@ internal sealed class PostgresSink : ISink
 
     public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
         ExplainAsync(PostgresLoad.BeginAsync(_server, _target, cancel));
+
+    public IStage StageFor(Guid run, bool keyMayRepeat) => new PostgresStage(_server, _target, run, keyMayRepeat);
 
     public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {

@@ -14,7 +14,11 @@ internal static partial class Refusals
 
     // One row may need another of its batch to land first: through a foreign key, or by giving up a unique value.
     // Such rows are tried again while others land, backwards every second time so that a chain unwinds in one pass.
-    private const string MayPassLater = "'23001', '23503', '23505', '23P01'";
+    public const string MayPassLater = "'23001', '23503', '23505', '23P01'";
+
+    /// <summary>The row that has just been refused, as an item of FROM in the search's <c>onRefusal</c>.</summary>
+    public const string RefusedRow = "(SELECT (actoretl.one).*)";
+
     private const int MaxPasses = 16;
     private const int ChunkRows = 64;
     private const int MaxReasonLength = 500;
@@ -25,27 +29,39 @@ internal static partial class Refusals
     public static async Task<List<RowFault>> MergeAroundAsync(
         Session session, IEnumerable<Statement> first, MergeSql sql, IReadOnlySet<RowAction> actions, CancellationToken cancel)
     {
-        await session.ExecuteAsync(
-            [.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), new($"DO {PostgresNames.Literal(Search(sql, actions))}")], cancel);
+        var onRefusal = actions.Contains(RowAction.Delete) ? SkipImpossibleKey(sql) : "";
+        var search = Search(rows => sql.Statements(rows, actions), onRefusal);
+        await session.ExecuteAsync([.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), search], cancel);
         return await session.QueryAsync(
             new("SELECT * FROM unnest(current_setting('actoretl.refused')::int4[], current_setting('actoretl.reasons')::text[])"),
             row => new RowFault(row.GetInt32(0), FaultKind.Refused, row.GetString(1)),
             cancel);
     }
 
-    private static string Search(MergeSql sql, IReadOnlySet<RowAction> actions) => $$"""
+    /// <summary>
+    /// Runs the statements on all the rows of <see cref="Stage.Table"/> that pass. It leaves the settings <c>actoretl.refused</c>
+    /// and <c>actoretl.reasons</c>, and in <c>actoretl.written</c> the rows that the last of the statements changed.
+    /// </summary>
+    /// <param name="statements">For some rows, as an item of FROM.</param>
+    /// <param name="onRefusal">PL/pgSQL for the handler, in which <c>one</c> is the row and <c>detail</c> the reason.</param>
+    public static Statement Search(Func<string, IEnumerable<string>> statements, string onRefusal) =>
+        new($"DO {PostgresNames.Literal(Program(statements, onRefusal))}");
+
+    private static string Program(Func<string, IEnumerable<string>> statements, string onRefusal) => $$"""
         #variable_conflict use_column
         <<actoretl>>
         DECLARE
             chunk {{Stage.Table}}[];
             one {{Stage.Table}};
-            refused int4[] := '{}';
+            refused int8[] := '{}';
             reasons text[] := '{}';
-            waiting int4[];
+            waiting int8[];
             waiting_reasons text[];
-            retried int4[];
+            retried int8[];
             landed bool;
             detail text;
+            counted int8;
+            written int8 := 0;
         BEGIN
             FOR pass IN 1..{{MaxPasses}} LOOP
                 retried := waiting; waiting := '{}'; waiting_reasons := '{}'; landed := false;
@@ -55,18 +71,18 @@ internal static partial class Refusals
                         FROM {{Stage.Table}} s WHERE retried IS NULL OR n IN (SELECT unnest(retried))) numbered
                     GROUP BY place / {{ChunkRows}} ORDER BY place / {{ChunkRows}}
                 LOOP
-                    {{Attempt(sql.Statements("unnest(actoretl.chunk)", actions))}}
+                    {{Attempt(statements("unnest(actoretl.chunk)"))}}
                         FOREACH one IN ARRAY chunk LOOP
-                            {{Attempt(sql.Statements("(SELECT (actoretl.one).*)", actions))}}
+                            {{Attempt(statements(RefusedRow))}}
                                 GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
                                 detail := left(SQLERRM
                                     || CASE WHEN detail = '' OR SQLSTATE IN ('23502', '23514') THEN '' ELSE ': ' || detail END,
                                     {{MaxReasonLength}});
-                                {{(actions.Contains(RowAction.Delete) ? SkipImpossibleKey(sql) : "")}}
+                                {{onRefusal}}
                                 IF SQLSTATE IN ({{MayPassLater}}) THEN
-                                    waiting := waiting || one.n; waiting_reasons := array_append(waiting_reasons, detail);
+                                    waiting := waiting || one.n::int8; waiting_reasons := array_append(waiting_reasons, detail);
                                 ELSE
-                                    refused := refused || one.n; reasons := array_append(reasons, detail);
+                                    refused := refused || one.n::int8; reasons := array_append(reasons, detail);
                                 END IF;
                             END;
                         END LOOP;
@@ -75,7 +91,8 @@ internal static partial class Refusals
                 EXIT WHEN NOT landed OR waiting = '{}';
             END LOOP;
             PERFORM set_config('actoretl.refused', (refused || waiting)::text, true),
-                set_config('actoretl.reasons', (reasons || waiting_reasons)::text, true);
+                set_config('actoretl.reasons', (reasons || waiting_reasons)::text, true),
+                set_config('actoretl.written', written::text, true);
         END
         """;
 
@@ -83,7 +100,8 @@ internal static partial class Refusals
     private static string Attempt(IEnumerable<string> statements) => $"""
         BEGIN
             {string.Join(";\n", statements)};
-            landed := true;
+            GET DIAGNOSTICS counted = ROW_COUNT;
+            written := written + counted; landed := true;
         EXCEPTION WHEN OTHERS OR assert_failure THEN
             IF SQLSTATE ~ '{NotTheRow}' THEN RAISE; END IF;
         """;
@@ -91,7 +109,7 @@ internal static partial class Refusals
     /// <summary>A key that the table could not hold is not in it, so its delete has nothing to do.</summary>
     private static string SkipImpossibleKey(MergeSql sql) => sql.Key is "" ? "" : $"""
         BEGIN
-            PERFORM {sql.Key} FROM (SELECT (actoretl.one).*) s WHERE s.action = {(int)RowAction.Delete};
+            PERFORM {sql.Key} FROM {RefusedRow} s WHERE s.action = {(int)RowAction.Delete};
         EXCEPTION WHEN data_exception THEN
             CONTINUE WHEN one.action = {(int)RowAction.Delete};
         END;

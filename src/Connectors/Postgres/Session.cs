@@ -13,6 +13,9 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
     /// <summary>The server's process for this connection. Behind a pooler it is not the one that Npgsql was told.</summary>
     public int Backend { get; set; }
 
+    /// <summary>How long to wait for each answer, where the URL's bound is too short.</summary>
+    public TimeSpan? Patience { get; set; }
+
     /// <summary>
     /// Starts a transaction with the next request, at no cost of its own. A COMMIT or ROLLBACK statement ends it.
     /// </summary>
@@ -27,11 +30,19 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
         await batch.ExecuteNonQueryAsync(cancel);
     }
 
+    /// <summary>Returns how many rows the statement changed, as the server counted them.</summary>
+    public async Task<long> ChangeAsync(string statement, CancellationToken cancel)
+    {
+        await using var batch = Batch([new(statement)]);
+        await batch.ExecuteNonQueryAsync(cancel);
+        return (long)batch.BatchCommands[0].Rows;
+    }
+
     /// <summary>Runs statements that are separated by semicolons.</summary>
     public async Task RunAsync(string script, CancellationToken cancel, TimeSpan? patience = null)
     {
         await using var command = new NpgsqlCommand(script, connection);
-        command.CommandTimeout = (int?)patience?.TotalSeconds ?? command.CommandTimeout;
+        command.CommandTimeout = (int?)(patience ?? Patience)?.TotalSeconds ?? command.CommandTimeout;
         await command.ExecuteNonQueryAsync(cancel);
     }
 
@@ -68,7 +79,7 @@ internal sealed class Session(NpgsqlConnection connection) : IAsyncDisposable
 
     public NpgsqlBatch Batch(IEnumerable<Statement> statements)
     {
-        var batch = new NpgsqlBatch(connection) { Timeout = connection.CommandTimeout };
+        var batch = new NpgsqlBatch(connection) { Timeout = (int?)Patience?.TotalSeconds ?? connection.CommandTimeout };
         foreach (var statement in statements)
         {
             var command = new NpgsqlBatchCommand(statement.Text);

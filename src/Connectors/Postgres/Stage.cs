@@ -18,19 +18,13 @@ internal static class Stage
 
     private const int SendBytes = 64 << 10;
 
-    private static ReadOnlySpan<byte> Header =>
-        [0x50, 0x47, 0x43, 0x4F, 0x50, 0x59, 0x0A, 0xFF, 0x0D, 0x0A, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-
-    private static ReadOnlySpan<byte> Trailer => [0xFF, 0xFF];
-
     public static string Column(int place) => $"c{place}";
 
-    public static string Definition(Schema schema)
+    public static string Definition(Schema schema, string placeType = "int4")
     {
-        var columns = schema.Select(
-            (column, place) => $"{Column(place)} {BaseType.NameOf(column.Type.Kind)}{(column.Type.IsArray ? "[]" : "")}");
+        var columns = schema.Select((column, place) => $"{Column(place)} {BaseType.OfRows(column.Type)}");
         return $"""
-            CREATE TABLE {Table} (n int4, action int4, {string.Join(", ", columns)}) ON COMMIT DELETE ROWS;
+            CREATE TABLE {Table} (n {placeType}, action int4, {string.Join(", ", columns)}) ON COMMIT DELETE ROWS;
             {Conversion.Functions}
             """;
     }
@@ -80,7 +74,7 @@ internal static class Stage
     {
         using var buffer = new ByteBuffer(2 * SendBytes);
         var copy = await session.Connection.BeginRawBinaryCopyAsync($"COPY {Table} FROM STDIN (FORMAT binary)", cancel);
-        buffer.Append(Header);
+        buffer.Append(BinaryCopy.Header.Span);
         for (var place = start; place < start + count; place++)
         {
             Append(buffer, columns, place, rows[place], inserts);
@@ -91,7 +85,7 @@ internal static class Stage
             }
         }
 
-        buffer.Append(Trailer);
+        buffer.Append(BinaryCopy.Trailer.Span);
         await copy.WriteAsync(buffer.Memory, cancel);
 
         // Disposing completes the copy, so it must not happen after a failure. Closing the connection ends it then.

@@ -34,7 +34,11 @@ internal static class TableCatalog
                 FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid
                 WHERE tgrelid = c.oid AND tgtype & 3 = 3 AND tgenabled <> 'D'),
             ARRAY(SELECT conrelid::regclass::text FROM pg_constraint
-                WHERE confrelid = c.oid AND conrelid <> c.oid AND conparentid = 0 AND confdeltype IN ('c', 'n', 'd'))
+                WHERE confrelid = c.oid AND conrelid <> c.oid AND conparentid = 0 AND confdeltype IN ('c', 'n', 'd')),
+            EXISTS (SELECT FROM pg_constraint WHERE confrelid = c.oid AND conrelid = c.oid),
+            ARRAY(SELECT quote_ident(rulename) FROM pg_rewrite
+                WHERE ev_class = c.oid AND is_instead AND ev_type IN ('2', '3') AND ev_enabled <> 'D'),
+            c.relhasrules
         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = $1::oid
         """;
 
@@ -91,6 +95,9 @@ internal static class TableCatalog
             Denied = row.GetFieldValue<string[]>(4),
             RowTriggers = row.GetFieldValue<string[]>(5),
             CascadesTo = row.GetFieldValue<string[]>(6),
+            RefersToItself = row.GetBoolean(7),
+            InsteadRules = row.GetFieldValue<string[]>(8),
+            HasRules = row.GetBoolean(9),
         };
     }
 

@@ -21,6 +21,10 @@ internal sealed record TableFit(
 {
     public IEnumerable<FittedColumn> Key => Columns.Where(column => column.IsKey);
 
+    /// <summary>Whether ON CONFLICT can find a row by its key. Only a replacement does without.</summary>
+    public bool CanMerge => IndexesOn(Table, Key.Select(column => column.Target.Name)) is [_, ..] indexes
+        && !indexes.Exists(index => index.IsDeferrable);
+
     /// <exception cref="RunException">The rows cannot be written. It lists every reason, and what to run.</exception>
     public static TableFit ForWriting(SinkContext route, TableShape table, string label)
     {
@@ -29,7 +33,7 @@ internal sealed record TableFit(
         Refuse(label, [
             .. Missing(route, table, columns),
             .. ColumnFlaws(table, columns),
-            .. KeyFlaws(route, table, columns),
+            .. route.Mode == WriteMode.Replace ? [] : KeyFlaws(route, table, columns),
             .. AccessFlaws(route, table)]);
 
         var version = route.Version.Select(place => columns[place]).ToList();
@@ -121,7 +125,7 @@ internal sealed record TableFit(
         var key = route.Key
             .Select(place => columns.Find(column => column.Place == place)?.Target.Name ?? route.Schema[place].Name)
             .ToList();
-        var indexes = table.UniqueIndexes.Where(index => index.Columns.ToHashSet().SetEquals(key)).ToList();
+        var indexes = IndexesOn(table, key);
         var list = string.Join(", ", key.Select(Quote));
         if (key.Count > 0 && indexes.Count == 0)
         {
@@ -135,6 +139,9 @@ internal sealed record TableFit(
         }
     }
 
+    private static List<UniqueIndex> IndexesOn(TableShape table, IEnumerable<string> key) =>
+        [.. table.UniqueIndexes.Where(index => index.Columns.ToHashSet().SetEquals(key))];
+
     private static IEnumerable<string> AccessFlaws(SinkContext route, TableShape table)
     {
         var replaces = route.Mode == WriteMode.Replace;
@@ -147,6 +154,11 @@ internal sealed record TableFit(
         if (denied.Length > 0)
         {
             yield return $"The user lacks a privilege. Run: GRANT {denied} ON {table.Sql} TO {table.User};";
+        }
+
+        foreach (var rule in table.InsteadRules)
+        {
+            yield return $"A rule diverts writes, so what lands cannot be told. Run: ALTER TABLE {table.Sql} DISABLE RULE {rule};";
         }
 
         if (replaces && table.CascadesTo.Count > 0)

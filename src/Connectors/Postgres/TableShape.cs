@@ -26,6 +26,14 @@ internal sealed record TableShape(string Sql, IReadOnlyList<TableColumn> Columns
 
     /// <summary>Other tables whose rows a delete in this one would remove or change.</summary>
     public IReadOnlyList<string> CascadesTo { get; init; } = [];
+
+    /// <summary>A foreign key leads from it to itself, so a row may need another to land first.</summary>
+    public bool RefersToItself { get; init; }
+
+    public bool HasRules { get; init; }
+
+    /// <summary>The rules that do something else in place of an insert or an update.</summary>
+    public IReadOnlyList<string> InsteadRules { get; init; } = [];
 }
 
 internal sealed record UniqueIndex(string Name, IReadOnlyList<string> Columns, bool IsDeferrable);
@@ -50,6 +58,9 @@ internal sealed record TableColumn(string Name, string Declared, BaseType Type, 
 
     /// <summary>The type to cast to. It has no length or scale, because a cast would cut a value to fit those.</summary>
     public string Unlimited => Type.Sql + (IsArray ? "[]" : "");
+
+    /// <summary>A cast to this type gives a value the very form in which the column stores it.</summary>
+    public string Limited => Type.Limited + (IsArray ? "[]" : "");
 }
 
 /// <param name="Name">The catalog's name: int4, bpchar.</param>
@@ -79,6 +90,8 @@ internal sealed record BaseType(string Name, string Sql, string Limited, int Mod
 
     /// <summary>The type whose binary form is how rows hold this kind.</summary>
     public static string NameOf(ValueKind kind) => Names[(int)kind];
+
+    public static string OfRows(ColumnType type) => NameOf(type.Kind) + (type.IsArray ? "[]" : "");
 
     /// <summary>The type of a column that the sink creates.</summary>
     public static string ToCreate(ColumnType type) =>

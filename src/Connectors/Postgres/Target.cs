@@ -38,6 +38,9 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
 
     public InsertBet Bet { get; } = new();
 
+    /// <summary>The key's columns as a table that the sink creates names them.</summary>
+    public string KeyColumns => string.Join(", ", route.Key.Select(place => Quote(route.Schema[place].Name)));
+
     public Statement StampQuery { get; } = new($"""
         SELECT concat_ws('/', f.installation, (SELECT oid FROM pg_database WHERE datname = current_database()), c.oid,
                 {TableCatalog.Storage}),
@@ -103,20 +106,24 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
 
     public Task CreateIfMissingAsync(Session session, CancellationToken cancel) => Creation.EnsureAsync(
         session,
-        () => session.ScalarAsync<bool>(new($"SELECT {name.Lookup} IS NOT NULL"), cancel),
+        () => ExistsAsync(session, cancel),
         async () =>
         {
             var schema = await HomeAsync(session, cancel);
-            var parts = route.Schema.Select(column => $"{Quote(column.Name)} {BaseType.ToCreate(column.Type)}").ToList();
-            if (route.Key.Count > 0)
-            {
-                parts.Add($"PRIMARY KEY ({string.Join(", ", route.Key.Select(place => Quote(route.Schema[place].Name)))})");
-            }
-
-            var create = $"CREATE TABLE {Quote(schema)}.{Quote(name.Table.Name)} ({string.Join(", ", parts)})";
-            await Creation.InSchemaAsync(session, schema, create, cancel);
+            await Creation.InSchemaAsync(session, schema, Definition(schema), cancel);
         },
         cancel);
+
+    public Task<bool> ExistsAsync(Session session, CancellationToken cancel) =>
+        session.ScalarAsync<bool>(new($"SELECT {name.Lookup} IS NOT NULL"), cancel);
+
+    /// <summary>The statement that creates the table.</summary>
+    public string Definition(string schema)
+    {
+        var columns = string.Join(", ", route.Schema.Select(column => $"{Quote(column.Name)} {BaseType.ToCreate(column.Type)}"));
+        var key = route.Key.Count > 0 ? $", PRIMARY KEY ({KeyColumns})" : "";
+        return $"CREATE TABLE {Quote(schema)}.{Quote(name.Table.Name)} ({columns}{key})";
+    }
 
     public async Task<string> CheckAsync(Session session, CancellationToken cancel)
     {
@@ -141,12 +148,9 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
         return string.Join("; ", findings) + (advice is null ? "" : $". {advice}");
     }
 
-    private async Task<Stamp?> StampAsync(Session session, CancellationToken cancel) =>
-        (await session.QueryAsync(StampQuery, Stamp.Read, cancel, prepare: true)).FirstOrDefault();
-
     /// <summary>The schema in which the table is to be created.</summary>
     /// <exception cref="RunException">The user may not create it there.</exception>
-    private async Task<string> HomeAsync(Session session, CancellationToken cancel)
+    public async Task<string> HomeAsync(Session session, CancellationToken cancel)
     {
         // For a user called actoretl, the search path starts with the bookkeeping's schema.
         var choices = name.Schema?.Spellings.ToArray()
@@ -160,6 +164,9 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
         await RequireAsync(session, "CREATE", found, cancel);
         return home;
     }
+
+    private async Task<Stamp?> StampAsync(Session session, CancellationToken cancel) =>
+        (await session.QueryAsync(StampQuery, Stamp.Read, cancel, prepare: true)).FirstOrDefault();
 
     /// <param name="schema">Null for the database.</param>
     private async Task RequireAsync(Session session, string privilege, string? schema, CancellationToken cancel)

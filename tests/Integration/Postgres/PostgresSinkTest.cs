@@ -24,7 +24,7 @@ public abstract class PostgresSinkTest(PostgresFixture postgres) : IAsyncLifetim
 
     public Task InitializeAsync() => Task.Run(postgres.Reset);
 
-    public async Task DisposeAsync()
+    public virtual async Task DisposeAsync()
     {
         foreach (var sink in _sinks)
         {

@@ -104,7 +104,7 @@ public sealed class PostgresServer : IDisposable
         return new UriBuilder(Url) { Path = name }.Uri.AbsoluteUri;
     }
 
-    /// <summary>Stops at once and without a checkpoint, as in a crash.</summary>
+    /// <summary>Crashes: there is no checkpoint, so the next start recovers and empties unlogged tables.</summary>
     public void Stop() => Cluster.Stop();
 
     /// <summary>Starts again on the same port, after <see cref="Stop"/> if it still runs.</summary>

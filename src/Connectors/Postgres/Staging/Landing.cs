@@ -1,0 +1,128 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
+
+namespace ActorEtl.Connectors.Postgres.Staging;
+
+/// <summary>The one transaction in which a stage's rows reach the target, and the stage goes.</summary>
+internal sealed class Landing(Server server, Session session, Target target, StageRegistry registry, int maxRefusals) : ILanding
+{
+    // In kilobytes. Enough to sort and join tens of millions of rows in a few batches; a greater setting stands.
+    private const string Memory = """
+        SELECT set_config(name, greatest(setting::int8, wanted)::text, false)
+        FROM (VALUES ('work_mem', 65536), ('maintenance_work_mem', 262144)) memory (name, wanted) JOIN pg_settings USING (name)
+        """;
+
+    private List<Statement> _lastSteps = [new($"DROP TABLE {registry.Name.Rows}")];
+
+    public LandingReport Report { get; private set; } = new(0, 0, 0, null, []);
+
+    private StageName Name => registry.Name;
+
+    public static async Task<ILanding> BeginAsync(
+        Server server, Target target, StageRegistry registry, int ranges, int maxRefusals, CancellationToken cancel)
+    {
+        var session = await server.OpenAsync($"{PostgresStage.Unhurried}; {Memory}", cancel);
+        try
+        {
+            var landing = new Landing(server, session, target, registry, maxRefusals);
+            landing.Report = await landing.LandAsync(ranges, cancel);
+            return landing;
+        }
+        catch
+        {
+            await session.DisposeAsync();
+            throw;
+        }
+    }
+
+    public async Task CommitAsync(byte[] note, CancellationToken cancel)
+    {
+        if (Report.Refused.Count > maxRefusals)
+        {
+            throw new InvalidOperationException("A landing that stopped at too many refusals cannot be committed.");
+        }
+
+        try
+        {
+            // The note may be long, so it goes before the locks that a node must not freeze with.
+            await session.ExecuteAsync([registry.Landed(note)], cancel);
+            await session.ExecuteAsync([new(Name.EndOthers), .. registry.Strike, .. _lastSteps, new("COMMIT")], cancel);
+        }
+        catch (Exception failure)
+        {
+            // PostgreSQL answers COMMIT in a failed transaction with a silent rollback, so leave nothing to commit on.
+            await session.DisposeAsync();
+            throw PostgresErrors.Explain(failure, target.Label);
+        }
+    }
+
+    public ValueTask DisposeAsync() => session.DisposeAsync();
+
+    private async Task<LandingReport> LandAsync(int ranges, CancellationToken cancel)
+    {
+        var home = await target.ExistsAsync(session, cancel) ? null : await target.HomeAsync(session, cancel);
+        if (home is not null)
+        {
+            await Creation.EnsureSchemaAsync(session, home, cancel);
+        }
+
+        // These locks keep out writers and other landings, but not readers.
+        var form = await registry.EnterAsync(
+            session, $"{Name.EndOthers}; LOCK {Name.Marks} IN EXCLUSIVE MODE; LOCK {Name.Rows} IN SHARE MODE", cancel);
+        var marked = await CountMarkedAsync(ranges, cancel);
+        var sql = await HoldTargetAsync(home, cancel);
+        var newKey = home is not null && sql.Fit.Table.UniqueIndexes is [var index, ..] ? PostgresNames.Quote(index.Name) : null;
+        session.Patience = PostgresStage.Patience;
+
+        var adoption = form.IsFinal && home is not null ? new Adoption(session, target, Name, home, newKey) : null;
+        var (rows, adopts) = adoption is not null && await adoption.IsPossibleAsync(cancel)
+            ? await adoption.IndexAsync(server, cancel)
+            : (await session.ScalarAsync<long>(new($"SELECT count(*) FROM {Name.Rows}"), cancel), false);
+        if (rows != marked)
+        {
+            throw new RunException($"{target.Label}: the stage {Name.Rows} holds {rows} rows, but its ranges brought {marked}.");
+        }
+
+        if (!adopts)
+        {
+            return await new RowMover(session, target, form, sql, maxRefusals, cancel).MoveAsync(rows, newKey);
+        }
+
+        _lastSteps = await adoption!.PlanAsync(cancel);
+        return new LandingReport(rows, 0, 0, null, []);
+    }
+
+    private async Task<long> CountMarkedAsync(int ranges, CancellationToken cancel)
+    {
+        var marks = await session.QueryAsync(new($"SELECT rows FROM {Name.Marks}"), row => row.GetInt64(0), cancel);
+        var holds = $"{target.Label}: the stage holds {marks.Count} of {ranges} ranges";
+        return marks.Count == ranges ? marks.Sum()
+            : marks.Count < ranges ? throw new OutageException($"{holds}. A crash of PostgreSQL empties it.")
+            : throw new RunException($"{holds}.");
+    }
+
+    /// <param name="home">The schema to create it in, if it is missing.</param>
+    private async Task<MergeSql> HoldTargetAsync(string? home, CancellationToken cancel)
+    {
+        try
+        {
+            // Two replacements at once would each keep the other's rows.
+            var mode = target.Route.Mode == WriteMode.Replace ? "SHARE ROW EXCLUSIVE" : "ROW EXCLUSIVE";
+            await session.RunAsync(
+                home is null ? $"LOCK {(await target.FitAsync(session, cancel)).Table} IN {mode} MODE" : target.Definition(home),
+                cancel);
+        }
+        catch (PostgresException failure) when (Target.IsMissing(failure) || IsCreatedMeanwhile(failure))
+        {
+            throw target.Unsettled();
+        }
+
+        return await target.FitAsync(session, cancel);
+    }
+
+    private static bool IsCreatedMeanwhile(PostgresException failure) =>
+        failure.SqlState is PostgresErrorCodes.DuplicateTable or PostgresErrorCodes.UniqueViolation;
+}

@@ -1,0 +1,181 @@
+using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
+
+namespace ActorEtl.Connectors.Postgres.Staging;
+
+/// <summary>
+/// Moves staged rows into a table. Each step is one statement over all of them, and looks for refused rows only if that fails.
+/// </summary>
+internal sealed class RowMover
+{
+    private const string Numbered = "pg_temp.actoretl_numbered";
+
+    // The rows that are new or differ. In `differs` is the first column that does, and null for a new row.
+    private const string Changes = "pg_temp.actoretl_changes";
+
+    private readonly Session _session;
+    private readonly Target _target;
+    private readonly StageForm _form;
+    private readonly MergeSql _sql;
+    private readonly CancellationToken _cancel;
+    private readonly string _staged;
+    private readonly LeftOut _leftOut;
+    private readonly RefusalSearch _search;
+
+    public RowMover(Session session, Target target, StageForm form, MergeSql sql, int maxRefusals, CancellationToken cancel)
+    {
+        (_session, _target, _form, _sql, _cancel) = (session, target, form, sql, cancel);
+        _staged = form.IsFinal ? Numbered : form.Name.Rows;
+        _leftOut = new LeftOut(session, form, _staged, maxRefusals, cancel);
+        _search = new RefusalSearch(session, form, sql.Fit, _leftOut, cancel);
+    }
+
+    private WriteMode Mode => _target.Route.Mode;
+
+    private string Remaining => $"{_leftOut.Except(_staged)} s";
+
+    /// <param name="rows">How many the stage holds, as the server has counted them.</param>
+    /// <param name="newKey">The primary key of a table that this transaction has created, to be built after the rows.</param>
+    public async Task<LandingReport> MoveAsync(long rows, string? newKey)
+    {
+        await _session.RunAsync(
+            $"""
+            {Stage.Definition(_target.Route.Schema, "int8")}; {LeftOut.Definition};
+            {(_form.IsFinal ? $"CREATE TABLE {Numbered} AS {_form.Numbered};" : "")} ANALYZE {_staged}
+            """,
+            _cancel);
+        if (_sql.Fit.Key.Any())
+        {
+            await DropRepeatsAsync(rows);
+        }
+
+        if (Mode == WriteMode.Replace && !_leftOut.IsTooMany)
+        {
+            await DeleteOthersAsync();
+        }
+
+        var (written, unchanged) = _leftOut.IsTooMany ? default
+            : _sql.Fit.CanMerge && await HasRowsAsync(_sql.Table) ? await MergeAsync(rows)
+            : (await InsertAsync(newKey), 0);
+        var lost = rows - _leftOut.Count - unchanged - written;
+        return lost == 0 || _leftOut.IsTooMany
+            ? await _leftOut.ReportAsync(written, unchanged)
+            : throw new RunException(
+                $"{_target.Label} took {written} of the {written + lost} rows that were written to it, and refused none of " +
+                "the others. A BEFORE trigger that returns NULL does that: make it raise an error, or filter the source.");
+    }
+
+    private async Task DropRepeatsAsync(long rows)
+    {
+        var keys = await AroundAsync(
+            () => _session.ScalarAsync<long>(new($"SELECT count(*) FROM (SELECT FROM {Remaining} GROUP BY {_sql.Key}) k"), _cancel),
+            _sql.Fit.Key);
+        if (keys < rows - _leftOut.Count)
+        {
+            await _leftOut.DropRepeatsAsync(_sql.Key);
+        }
+    }
+
+    /// <summary>TRUNCATE would block readers, and show an empty table to those with an older snapshot.</summary>
+    private async Task DeleteOthersAsync()
+    {
+        var lacking = _sql.Fit.CanMerge ? $"NOT EXISTS (SELECT FROM {Remaining} WHERE {_sql.SameKey})" : "true";
+        var others = $"{_sql.Table} t WHERE {lacking}";
+        await _session.RunAsync($"DELETE FROM {others}", _cancel);
+        if (_sql.Fit.Table is { RowTriggers.Count: > 0 } or { IsPartitioned: true } or { HasRules: true }
+            && await HasRowsAsync(others))
+        {
+            throw new RunException(
+                $"{_target.Label} kept rows that were deleted from it. A rule, or a BEFORE trigger that returns NULL, does that: " +
+                "drop it, or use `mode: merge`.");
+        }
+    }
+
+    private Task<long> InsertAsync(string? newKey) => WriteAsync(
+        _staged,
+        async () =>
+        {
+            if (newKey is null)
+            {
+                return await _session.ChangeAsync(_sql.Insert(Remaining), _cancel);
+            }
+
+            await _session.RunAsync($"ALTER TABLE {_sql.Table} DROP CONSTRAINT {newKey}", _cancel);
+            var written = await _session.ChangeAsync(_sql.Insert(Remaining), _cancel);
+            await _session.RunAsync(
+                $"ALTER TABLE {_sql.Table} ADD CONSTRAINT {newKey} PRIMARY KEY ({_target.KeyColumns})", _cancel);
+            return written;
+        });
+
+    /// <summary>The changes are found first, because ON CONFLICT locks even the rows that it leaves as they are.</summary>
+    private async Task<(long Written, long Unchanged)> MergeAsync(long rows)
+    {
+        var changes = await AroundAsync(() => _session.ChangeAsync(FindChanges(), _cancel), _sql.Changing);
+        if (changes is null)
+        {
+            return default;
+        }
+
+        var unchanged = rows - _leftOut.Count - changes.Value;
+        await _session.RunAsync($"ANALYZE {Changes}", _cancel);
+        if (Mode == WriteMode.Append)
+        {
+            await _leftOut.RefuseAsync($"SELECT n, '{MergeSql.NeverOverwrites}', ARRAY[differs] FROM {Changes} WHERE differs >= 0");
+        }
+
+        return (_leftOut.IsTooMany ? 0 : await WriteAsync(Changes, WriteChangesAsync), unchanged);
+    }
+
+    private string FindChanges()
+    {
+        var isNew = $"t.{_sql.Fit.Key.First().Target.Sql} IS NULL";
+        var cases = string.Concat(_sql.Changing.Select(column => $" WHEN {_sql.Differs(column)} THEN {column.Place}"));
+        var differs = $"CASE WHEN {isNew} THEN NULL::int4{cases} END";
+        return $"""
+            CREATE TABLE {Changes} AS SELECT s.*, {differs} AS differs
+            FROM {Remaining} LEFT JOIN {_sql.Table} t ON {_sql.SameKey} WHERE {isNew} OR {differs} IS NOT NULL
+            """;
+    }
+
+    /// <summary>Updates go first, since they may free a unique value. A plain insert costs half of one that may conflict.</summary>
+    private async Task<long> WriteChangesAsync() =>
+        (Mode == WriteMode.Append ? 0 : await _session.ChangeAsync(_sql.Upsert($"{Changes} s WHERE differs >= 0"), _cancel))
+        + await _session.ChangeAsync(_sql.Insert($"{Changes} s WHERE differs IS NULL"), _cancel);
+
+    private async Task<long> WriteAsync(string table, Func<Task<long>> atOnce)
+    {
+        const string CheckDeferred = "SET CONSTRAINTS ALL IMMEDIATE";
+        var written = await RefusalSearch.TryAsync(
+            _session,
+            async () =>
+            {
+                var count = await atOnce();
+                await _session.RunAsync(CheckDeferred, _cancel);
+                return count;
+            },
+            _cancel);
+        if (written is not null)
+        {
+            return written.Value;
+        }
+
+        await _session.RunAsync(CheckDeferred, _cancel);
+        var overwrites = _sql.Fit.CanMerge && Mode != WriteMode.Append;
+        return await _search.RunAsync(table, rows => overwrites ? _sql.Upsert($"{rows} s") : _sql.Insert($"{rows} s"));
+    }
+
+    /// <summary>Runs a query without the rows whose values these columns cannot take. Null if those are too many.</summary>
+    private async Task<long?> AroundAsync(Func<Task<long>> query, IEnumerable<FittedColumn> columns)
+    {
+        if (await RefusalSearch.TryAsync(_session, query, _cancel) is { } count)
+        {
+            return count;
+        }
+
+        await _search.SiftAsync(_staged, columns.Select(column => $"{MergeSql.Converted(column)}::{column.Target.Limited}"));
+        return _leftOut.IsTooMany ? null : await query();
+    }
+
+    private Task<bool> HasRowsAsync(string rows) => _session.ScalarAsync<bool>(new($"SELECT EXISTS (SELECT FROM {rows})"), _cancel);
+}
