@@ -111,8 +111,9 @@ internal sealed class RecordDecoder
             return Fault(column, value, cause);
         }
 
-        // Only null and an empty value are nothing but their length.
-        if (!column.RefusesNull || rows.Length - start > sizeof(int) || !(column.IsKey || new Value(rows.Span[start..]).IsNull))
+        // Only null and an empty value are nothing but their length. A table's key may be empty, as SAP's often are in part.
+        var refusesEmpty = column.IsKey && !column.IsFromTable;
+        if (!column.RefusesNull || rows.Length - start > sizeof(int) || !(refusesEmpty || new Value(rows.Span[start..]).IsNull))
         {
             return null;
         }
