@@ -153,7 +153,8 @@ internal sealed class CopyRunner : IStepRunner
         }
     }
 
-    private async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, bool isRepair, CancellationToken cancel)
+    /// <summary>Writes to every sink outside a load, through any outage, and returns the refusals.</summary>
+    public async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, bool isRepair, CancellationToken cancel)
     {
         List<(ISink, RowFault)> refused = [];
         foreach (var (sink, config) in rows.Count == 0 ? [] : _sinks.Zip(_route.To))
