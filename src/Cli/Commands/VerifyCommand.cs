@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Text.Json.Nodes;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Verifying;
@@ -11,7 +10,7 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class VerifyCommand
 {
-    private const int ShownAsText = 20, RepairBytes = 1 << 20;
+    private const int RepairBytes = 1 << 20;
 
     private static readonly Option<bool> Repair = new("--repair")
     {
@@ -19,7 +18,7 @@ internal static class VerifyCommand
     };
 
     public static Command Create() => Invocation.Define(
-        new Command("verify", "Compare the sinks with each other and with what was delivered; exit 1 on a difference")
+        new Command("verify", "Compare the sinks with the source, or with what was delivered; exit 1 on a difference")
         {
             Invocation.FileArgument, Repair, Invocation.StepOption,
         },
@@ -28,13 +27,20 @@ internal static class VerifyCommand
     private static async Task<int> RunAsync(Invocation call)
     {
         var (pipeline, surroundings) = (call.LoadPipeline(), call.Host.ForCommand());
-        var hasState = await surroundings.State.TryOpenAsync(call.Cancel);
+        var steps = call.ChosenSteps(pipeline);
+        var hasState = !steps.All(step => step.IsTableCopy) && await surroundings.State.TryOpenAsync(call.Cancel);
         await using var runLock = surroundings.State.LockFor(pipeline.Name);
         var isRunning = hasState && await runLock.IsTakenAsync(call.Cancel);
         await using var repairs = call.Arguments.GetValue(Repair) ? new RequestClient(pipeline, surroundings) : null;
         var remaining = 0L;
-        foreach (var step in call.ChosenSteps(pipeline))
+        foreach (var step in steps)
         {
+            if (step.IsTableCopy)
+            {
+                remaining += await TableVerification.RunAsync(call, pipeline, step, repairs is not null);
+                continue;
+            }
+
             var context = await StepContext.CreateAsync(pipeline, step, surroundings, call.Cancel);
             if (step.IsStream && !hasState)
             {
@@ -52,14 +58,22 @@ internal static class VerifyCommand
 
         if (remaining > 0)
         {
-            call.Output.Text(repairs is null
-                ? $"To put them right: {call.Hint("verify")} --repair"
-                : "What still differs cannot be repaired: a dead letter, a newer version than was delivered, " +
-                    "a row without a key, or one of which no right copy is left.");
-            call.Output.Text($"For a key whose newest version is a dead letter: {call.Hint("dead-letters replay")}");
+            Advise(call, hasRepaired: repairs is not null, onlyTables: steps.All(step => step.IsTableCopy));
         }
 
         return remaining > 0 ? 1 : 0;
+    }
+
+    private static void Advise(Invocation call, bool hasRepaired, bool onlyTables)
+    {
+        call.Output.Text(!hasRepaired ? $"To put them right: {call.Hint("verify")} --repair"
+            : onlyTables ? "What still differs is rejected or refused, has no key, or has changed in the source meanwhile."
+            : "What still differs cannot be repaired: a dead letter, a newer version than was delivered, " +
+                "a row without a key, or one of which no right copy is left.");
+        if (!onlyTables)
+        {
+            call.Output.Text($"For a key whose newest version is a dead letter: {call.Hint("dead-letters replay")}");
+        }
     }
 
     private static async Task<long> VerifyAsync(
@@ -71,37 +85,18 @@ internal static class VerifyCommand
             (differences, _) = await CompareAsync(call, step, route, verifier, null);
         }
 
-        Action<string> print = call.Output.IsJson ? call.Host.Log.Write : call.Output.Text;
-        print(
-            $"{route.Name}: compared {Output.Count(verifier.Compared, route.Key.Count > 0 ? "key" : "row")} " +
-            $"in {Output.Count(route.To.Count, "sink")}: " +
-            (repaired > 0 ? $"repaired {repaired:N0}, " : "") +
-            (differences == 0 ? "no difference" : Output.Count(differences, "difference")));
+        new VerifyReport(call, step, route).Summarize(verifier.Compared, repaired, differences);
         return differences;
     }
 
     private static async Task<(long Differences, long Repaired)> CompareAsync(
         Invocation call, Step step, Route route, RouteVerifier verifier, RequestClient? repairs)
     {
-        var (found, repaired) = (0L, 0L);
+        var (report, repaired) = (new VerifyReport(call, step, route), 0L);
         using var changes = new ByteBuffer();
         await foreach (var (differences, repair) in verifier.CompareAsync(call.Cancel))
         {
-            foreach (var (key, sink, problem) in differences)
-            {
-                call.Output.Item(
-                    new JsonObject
-                    {
-                        ["step"] = step.Name,
-                        ["route"] = route.Name,
-                        ["key"] = key,
-                        ["sink"] = sink,
-                        ["problem"] = problem,
-                    },
-                    ++found <= ShownAsText ? [$"  {Output.Shorten(key, 80)} in {sink}: {problem}"]
-                        : found == ShownAsText + 1 ? ["  and more: --json lists them all"] : []);
-            }
-
+            differences.ForEach(report.Show);
             if (repairs is not null && repair is { } change)
             {
                 changes.Append(ChangeCodec.Encode(change));
@@ -109,7 +104,7 @@ internal static class VerifyCommand
             }
         }
 
-        return (found, repaired + (repairs is not null && changes.Length > 0 ? await SendAsync(repairs) : 0));
+        return (report.Differences, repaired + (repairs is not null && changes.Length > 0 ? await SendAsync(repairs) : 0));
 
         async Task<long> SendAsync(RequestClient client)
         {

@@ -6,7 +6,8 @@ using ActorEtl.Shared.Rows;
 namespace ActorEtl.Engine.Verifying;
 
 /// <summary>A key whose row is wrong in one sink.</summary>
-internal sealed record Difference(string Key, string Sink, string Problem);
+/// <param name="Range">In a table copy, the range that holds the source's row, counting from 1.</param>
+internal sealed record Difference(string Key, string Sink, string Problem, int? Range = null);
 
 /// <summary>All that was found of one suspect key.</summary>
 internal sealed class Evidence(UInt128 id, Testimony testimony, int sinks)

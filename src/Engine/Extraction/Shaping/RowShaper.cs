@@ -77,7 +77,7 @@ internal sealed class RowShaper
         int[] sources =
             [.. TableFields.Of(column).Select(field => TableFields.Find(_table, field, form)).Where(found => found >= 0)];
         return new Target(
-            new ColumnPlan(column, sources, _route.Key.Contains(column.Name)),
+            new ColumnPlan(column, sources, _route.Key.Contains(column.Name)) { IsFromTable = true },
             [.. sources.Select(source => _table[source].Type == column.Type && column.Clean == Cleaning.None)],
             form);
     }

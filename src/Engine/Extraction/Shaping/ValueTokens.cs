@@ -25,7 +25,7 @@ internal sealed class ValueTokens
 
     private JsonToken Spell(Value value, ColumnType type) => type.Kind switch
     {
-        _ when type.IsArray => Copy(JsonTokenType.StartArray, RowText.Of(value, type)),
+        _ when type.IsArray => Copy(value.IsList ? JsonTokenType.StartArray : JsonTokenType.String, RowText.Of(value, type)),
         ValueKind.Text => JsonToken.OfText(value.Bytes),
         ValueKind.Json => JsonSyntax.TryRead(value.Bytes, out var json) ? json : JsonToken.OfText(value.Bytes),
         ValueKind.Bool => value.Bool ? new(JsonTokenType.True, "true"u8) : new(JsonTokenType.False, "false"u8),
@@ -33,8 +33,10 @@ internal sealed class ValueTokens
         ValueKind.BigInt => Format(JsonTokenType.Number, value.Int64),
         ValueKind.Double => Format(double.IsFinite(value.Double) ? JsonTokenType.Number : JsonTokenType.String, value.Double),
         ValueKind.Decimal => Number(value.Decimal),
-        ValueKind.Date => Format(JsonTokenType.String, Moments.Epoch.AddDays(value.Int32), "yyyy-MM-dd"),
-        ValueKind.Timestamp or ValueKind.TimestampTz => Timestamp(value.Int64, type.Kind == ValueKind.TimestampTz),
+        ValueKind.Date when Moments.IsOrdinaryDate(value.Int32) =>
+            Format(JsonTokenType.String, Moments.Epoch.AddDays(value.Int32), "yyyy-MM-dd"),
+        ValueKind.Timestamp or ValueKind.TimestampTz when Moments.IsOrdinaryTimestamp(value.Int64) =>
+            Timestamp(value.Int64, type.Kind == ValueKind.TimestampTz),
         ValueKind.Uuid => Format(JsonTokenType.String, value.Uuid),
         ValueKind.Bytes => Encode(value.Bytes),
         _ => Copy(JsonTokenType.String, RowText.Of(value, type)),

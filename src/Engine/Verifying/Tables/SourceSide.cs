@@ -1,0 +1,81 @@
+using System.Text.Json;
+using ActorEtl.Engine.Extraction.Shaping;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Json;
+using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Engine.Verifying.Tables;
+
+/// <summary>A row of the source that no sink can have been given.</summary>
+internal sealed record RejectedRow(int Range, string Key, string Reason);
+
+/// <summary>What one reader found in the source, as digests. Not thread-safe.</summary>
+internal sealed class SourceSide(Route route, Digests digests) : IDisposable
+{
+    private readonly Spill _rejects = new();
+    private readonly ByteBuffer _digest = new(), _key = new();
+    private readonly RecordDecoder _decoder = new(TableFields.SetApart([route]));
+
+    public Spill Digests { get; } = new();
+
+    public long Rows { get; private set; }
+
+    /// <summary>Those of the loose columns in which a row had a null.</summary>
+    public HashSet<int> NullColumns { get; } = [];
+
+    public IEnumerable<RejectedRow> Rejects =>
+        _rejects.Read(0).Select(json => JsonSerializer.Deserialize<RejectedRow>(json.Span)!);
+
+    public async Task ReadAsync(ITableConnection connection, int range, string condition, CancellationToken cancel)
+    {
+        var (shaper, rejects) = (new RowShaper(connection.Table, route), new List<Reject>());
+        await foreach (var block in connection.ReadAsync(condition, cancel))
+        {
+            Rows += block.Count;
+            using var shaped = shaper.Shape(block, rejects);
+            for (var row = 0; row < shaped.Count; row++)
+            {
+                Add(shaped[row].Span, range);
+            }
+
+            rejects.ForEach(reject => Add(reject, range));
+            rejects.Clear();
+        }
+    }
+
+    public void Dispose()
+    {
+        Digests.Dispose();
+        _rejects.Dispose();
+        _digest.Dispose();
+        _key.Dispose();
+    }
+
+    private void Add(ReadOnlySpan<byte> row, int range)
+    {
+        digests.Write(row, range, _digest);
+        Digests.Add(digests.PartitionOf(_digest.Span), _digest.Span);
+        foreach (var column in digests.LooseColumns)
+        {
+            if (digests.MarkOf(_digest.Span, column) == ValueHash.Null)
+            {
+                NullColumns.Add(column);
+            }
+        }
+    }
+
+    /// <summary>The source has this key, if it can be read, so a sink's row under it is not one to delete.</summary>
+    private void Add(Reject reject, int range)
+    {
+        _key.Truncate(0);
+        var hasKey = _decoder.DecodeKey(0, reject.Json, _key) is null;
+        if (hasKey)
+        {
+            Add(_key.Span, Tables.Digests.NoRange);
+        }
+
+        var key = hasKey ? digests.KeyText(_digest.Span) : reject.Row;
+        _rejects.Add(0, JsonSerializer.SerializeToUtf8Bytes(new RejectedRow(range, key, reject.Reason)));
+    }
+}
