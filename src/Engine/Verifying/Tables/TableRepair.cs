@@ -107,7 +107,7 @@ internal sealed partial class TableRepair(StepContext context, Digests digests, 
     private async Task FlushAsync(Target target, CancellationToken cancel)
     {
         var rows = target.Take();
-        var refusals = await target.Runner.WriteAsync(rows, cancel);
+        var refusals = await target.Runner.WriteAsync(rows, isRepair: true, cancel);
         Repaired += rows.Count - refusals.Count;
         foreach (var (sink, fault) in refusals.Where(_ => _refused++ < RefusalsShown))
         {
