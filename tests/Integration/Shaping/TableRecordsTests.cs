@@ -24,14 +24,16 @@ public sealed class TableRecordsTests(PostgresFixture postgres) : TableCommandTe
         var pipeline = PipelineFile.Load(Folder["p.yaml"], ConnectorCatalog.All, Variables.GetValueOrDefault, new Secrets());
         var table = (ITableSource)Wiring.CreateSource(pipeline, pipeline.Steps[0], NullLogger.Instance);
         var waits = new RunStatus(NullLogger.Instance);
-        await using var reader = new TableRecords(table, pipeline.Steps[0].Routes, waits).Open(new(new MemoryProgress(), waits, true));
+        var records = new TableRecords(table, pipeline.Steps[0].Routes, waits);
+        await using var reader = records.Open(new ReadContext(new MemoryProgress(), waits, true));
 
         List<(string Start, RecordId Id)> seen = [];
         for (var batches = 0; await reader.ReadAsync(default) is { } batch; batches++)
         {
             using var owned = batch;
             seen.AddRange(Enumerable.Range(0, batch.Count).Select(record => (
-                Encoding.UTF8.GetString(batch.Value(record)[..10]), batch.Names.Identify(batch.Place(record), batch.Value(record)))));
+                Encoding.UTF8.GetString(batch.Value(record)[..10]),
+                batch.Names.Identify(batch.Place(record), batch.Value(record)))));
             if (batches is 1 or 26)
             {
                 Assert.Contains("t", Rows("""

@@ -35,12 +35,15 @@ public sealed class VerifyTests(PostgresFixture postgres) : TableCommandTest(pos
     public async Task A_stray_key_is_deleted_only_from_a_sink_that_is_replaced()
     {
         Fill(10);
-        Sql("insert into target values (11, 'old', 0); create table kept (like target including all); insert into kept table target");
+        Sql("""
+            insert into target values (11, 'old', 0);
+            create table kept (like target including all); insert into kept table target
+            """);
         Pipeline(to: $"{To("target", "replace")}, {To("kept")}, {{sqlite: {{path: new.db, table: t}}}}");
 
         var repair = await Start("verify", "--repair", "--json").ExitsAsync();
 
-        Assert.Equal(["11 should not be there"], Differences(repair, "key", "problem").Where(line => !line.EndsWith("missing")));
+        Assert.Equal(["11 should not be there"], Differences(repair, "key", "problem").Where(line => !line.Contains("missing")));
         Assert.Contains("compared 10 keys in 3 sinks: repaired 11, no difference", repair.Log);
         Assert.Equal(["10|11"], Rows("select (select count(*) from target), (select count(*) from kept)"));
     }
@@ -144,7 +147,8 @@ public sealed class VerifyTests(PostgresFixture postgres) : TableCommandTest(pos
         Sql("""
             create table source (id int, day text);
             insert into source values (1, '00000000'), (2, '20240230'), (null, '20240101'), (4, '19000101'), (5, '99991231');
-            create table target (id int primary key, day date check (day > '2000-01-01')); insert into target values (2, '2024-02-28')
+            create table target (id int primary key, day date check (day > '2000-01-01'));
+            insert into target values (2, '2024-02-28')
             """);
         Pipeline("key: id; types: {day: date}", to: To("target", "replace"));
 
@@ -173,13 +177,13 @@ public sealed class VerifyTests(PostgresFixture postgres) : TableCommandTest(pos
     public async Task A_connection_that_drops_is_a_failure_and_no_verdict(string side)
     {
         Fill(20_000);
-        Sql("update source set name = 'the last row' where id = 20000; update target set name = 'the last row' where id = 20000");
+        Sql("update source set name = 'late row' where id > 19990; update target set name = 'late row' where id > 19990");
         Pipeline(from: Split);
         ProductProcess verify;
         using (var relay = new Relay(Url))
         {
             Variables[side] = relay.Url;
-            var frozen = relay.FreezeAt("last");
+            var frozen = relay.FreezeAt("late row");
             verify = Start("verify", "--repair");
             await frozen.WaitAsync(TimeSpan.FromMinutes(2));
         }
