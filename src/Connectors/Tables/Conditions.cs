@@ -3,7 +3,7 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Tables;
 
-/// <summary>The SQL conditions of windows and ranges. Each can stand beside AND as it is; null is one that always holds.</summary>
+/// <summary>The conditions of windows and ranges. Each can stand beside AND as it is; null always holds.</summary>
 internal static class Conditions
 {
     /// <summary>A range of all rows.</summary>

@@ -22,7 +22,7 @@ internal sealed class KeyRanges(IReadOnlyList<SourceColumn> key, SqlDialect dial
 
     private IEnumerable<string> Nullable => _names.Where((_, i) => key[i].IsNullable);
 
-    /// <summary>Chooses the cuts that divide rows of keys, evenly spaced and in order, into at most this many equal parts.</summary>
+    /// <summary>The cuts that divide keys, evenly spaced and in order, into at most this many equal parts.</summary>
     public List<string[]> Choose(IReadOnlyList<byte[]> keys, int ranges)
     {
         var (cuts, last) = (new List<string[]>(), keys.Count > 0 ? keys[0] : []);

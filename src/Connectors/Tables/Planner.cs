@@ -6,7 +6,8 @@ namespace ActorEtl.Connectors.Tables;
 
 /// <summary>Decides how many ranges a table gets, and on what they are cut.</summary>
 /// <param name="window">The condition of an incremental run.</param>
-internal sealed class Planner(ISqlSession session, Selection selection, string? window)
+/// <param name="readers">How many ranges can be read at once.</param>
+internal sealed class Planner(ISqlSession session, Selection selection, string? window, int readers)
 {
     private const int RowsPerRange = 250_000;
 
@@ -31,17 +32,17 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
                 : "in the query's order; `split` names a column");
         }
 
-        var rows = (isQuickToCount ? null : await EstimateAsync(cancel)) ?? (await _survey.CountAsync(null, cancel))!.Value;
+        var rows = (isQuickToCount ? null : await EstimateAsync(cancel)) ?? await _survey.CountAsync(cancel);
         var ranges = (int)Math.Min(Request.Ranges ?? Math.Round((double)rows / RowsPerRange), Math.Min(rows, Limits.Ranges));
         return ranges < 2 ? One(rows, "because there are few rows")
             : selection.SplitBy.Count > 0 ? await ByKeyAsync(rows, ranges, cancel)
             : ByPages(rows, ranges, selection.Table.Pages!.Value);
     }
 
-    /// <summary>The size by a sample, since statistics may be missing or old and know no filter. Null if it must be counted.</summary>
+    /// <summary>The size by a sample, since statistics may be old and know no filter. Null if it must be counted.</summary>
     private async Task<long?> EstimateAsync(CancellationToken cancel)
     {
-        var sampled = await _survey.CountAsync(percent: 1, cancel);
+        var sampled = await _survey.CountOnePercentAsync(cancel);
 
         // To count a few rows of a large table would cost as much as to read them.
         var isFewOfMany = IsNarrowed && Request.Ranges is null && selection.Table.EstimatedRows > 100 * TrustedSample;
@@ -54,8 +55,8 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
         var names = string.Join(", ", selection.SplitBy.Select(column => column.Name));
 
         // Without an index each range costs a scan, so they should all be read at once.
-        var isCapped = Request.Ranges is null && ranges > Request.Connections && !selection.LeadsAnIndex(selection.SplitBy[0]);
-        ranges = Math.Min(isCapped ? Request.Connections : ranges, Limits.Ranges - (keys.HasNull is null ? 0 : 1));
+        var isCapped = Request.Ranges is null && ranges > readers && !selection.LeadsAnIndex(selection.SplitBy[0]);
+        ranges = Math.Min(isCapped ? readers : ranges, Limits.Ranges - (keys.HasNull is null ? 0 : 1));
         var cuts = ranges < 2 ? [] : await _survey.CutAsync(keys, rows, ranges, cancel);
         var advice = isCapped ? $"no index is known to start with {selection.SplitBy[0].Name}; `split.ranges` sets more" : null;
         if (cuts.Count == 0)
@@ -79,7 +80,8 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
                     InWindow(selection.Dialect.Pages(i * pages / ranges, i + 1 < ranges ? (i + 1) * pages / ranges : null))),
             ],
             rows,
-            Invariant($"{ranges:N0} ranges of pages, because the table has no key; `split` names a column, so that a run can resume"),
+            Invariant($"{ranges:N0} ranges of pages, because the table has no key; ")
+                + "`split` names a column, so that a run can resume",
             NeedsSnapshot: true);
     }
 

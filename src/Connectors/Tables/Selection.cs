@@ -43,10 +43,11 @@ internal sealed class Selection
     {
         var places = Columns.Index().Where(entry => KeepsItsPromises(entry.Item) && !entry.Item.IsNullable)
             .ToDictionary(entry => entry.Item.Name, entry => entry.Index);
+        var keys = Table.UniqueKeys.Where(key => key.All(places.ContainsKey));
         return new TableDescription(
             new Schema([.. Columns.Select(column => new Column(SourceNames.ForTarget(column.Name), column.Type))]),
             [.. places.Values.Order()],
-            [.. Table.UniqueKeys.Where(key => key.All(places.ContainsKey)).Select(key => key.Select(name => places[name]).ToList())],
+            [.. keys.Select(key => key.Select(name => places[name]).ToList())],
             Incremental?.Type);
     }
 
@@ -57,12 +58,12 @@ internal sealed class Selection
         var projections = Columns.Zip(names, Dialect.Projection).ToList();
 
         // Some databases forget the order of a subquery.
-        return Request is { Query: { } query, Select: null, Filter: null } && condition is null && projections.SequenceEqual(names)
-            ? query + "\n"
+        return Request is { Query: not null, Select: null, Filter: null } && condition is null && names.SequenceEqual(projections)
+            ? Request.Query + "\n"
             : $"SELECT {string.Join(", ", projections)} {From(sample: null, condition)}";
     }
 
-    /// <summary>The FROM and WHERE of the rows that pass the filter and these conditions. The filter may name the table.</summary>
+    /// <summary>The FROM and WHERE for the filter and these conditions. No alias, since the filter may name the table.</summary>
     public string From(string? sample, params string?[] conditions)
     {
         var where = Conditions.All([Request.Filter is null ? null : $"(\n{Request.Filter}\n)", .. conditions]);
@@ -73,7 +74,7 @@ internal sealed class Selection
     private bool KeepsItsPromises(SourceColumn column) => Dialect.KeepsExactly(column) || column.Type.Kind
         is not (ValueKind.Date or ValueKind.Time or ValueKind.Timestamp or ValueKind.TimestampTz or ValueKind.Double);
 
-    /// <summary>The first key that can be ordered from its start, preferring one that an index serves and that has no nulls.</summary>
+    /// <summary>The sortable start of the first key, preferring one that an index serves and that has no nulls.</summary>
     private List<SourceColumn> OwnKey() => Table.UniqueKeys
         .Select(key => key.Select(name => Table.Columns.FirstOrDefault(column => column.Name == name))
             .TakeWhile(column => column is { IsOrdered: true }).OfType<SourceColumn>().ToList())

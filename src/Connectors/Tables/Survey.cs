@@ -1,24 +1,23 @@
 using ActorEtl.Shared.Rows;
-using static System.FormattableString;
 
 namespace ActorEtl.Connectors.Tables;
 
 /// <summary>The questions that planning puts to the source about the rows in a window.</summary>
 internal sealed class Survey(ISqlSession session, Selection selection, string? window)
 {
-    /// <summary>A sample takes whole pages, and neighbours are alike, so a range needs this many rows of it.</summary>
-    private const int SampledPerRange = 6000;
+    /// <summary>A sample takes whole pages, in which neighbours are alike, so a range needs many rows of it.</summary>
+    private const int SampledPerRange = 6000, FewestPerRange = 2000;
 
     /// <summary>Of those, this many are worth sorting.</summary>
-    private const int SortedPerRange = 500;
+    private const int SortedPerRange = 300;
 
     /// <summary>Of those, this many are fetched to choose from.</summary>
     private const int FetchedPerRange = 16;
 
     private const int WitnessesPerRange = 4;
 
-    /// <summary>A larger sample saves too little.</summary>
-    private const double MostPercent = 20;
+    /// <summary>The largest share of the rows that a sample takes.</summary>
+    private const double MostSampled = 0.1;
 
     private static readonly SourceColumn WholeNumber = new("actoretl_n", new ColumnType(ValueKind.BigInt), "BIGINT");
 
@@ -26,26 +25,25 @@ internal sealed class Survey(ISqlSession session, Selection selection, string? w
 
     private IReadOnlyList<SourceColumn> Key => selection.SplitBy;
 
-    /// <summary>Counts the rows, or those in a sample of this size; null if there can be no sample.</summary>
-    public async Task<long?> CountAsync(double? percent, CancellationToken cancel)
-    {
-        var sample = percent is null ? null : Sample(percent.Value);
-        return percent is not null && sample is null ? null : (await NumbersAsync(
-            $"SELECT {Dialect.Projection(WholeNumber, "COUNT(*)")} {selection.From(sample, window)}", cancel)).Single();
-    }
+    public Task<long> CountAsync(CancellationToken cancel) => CountAsync(selection.From(sample: null, window), cancel);
+
+    /// <summary>The rows in one percent of the table; null if it cannot be sampled.</summary>
+    public async Task<long?> CountOnePercentAsync(CancellationToken cancel) =>
+        Sample(percent: 1) is { } sample ? await CountAsync(selection.From(sample, window), cancel) : null;
 
     /// <summary>At most one cut less than <paramref name="ranges"/>, in the source's order.</summary>
     /// <param name="rows">About how many there are.</param>
     public async Task<List<string[]>> CutAsync(KeyRanges keys, long rows, int ranges, CancellationToken cancel)
     {
-        var percent = 100.0 * ranges * SampledPerRange / rows;
-        if (percent <= MostPercent && Sample(percent) is { } sample)
+        var wanted = ranges * FetchedPerRange;
+        var perRange = Math.Min(SampledPerRange, MostSampled * rows / ranges);
+        if (perRange >= FewestPerRange && Sample(100 * perRange * ranges / rows) is { } sample)
         {
-            var chance = Dialect.Chance((double)SortedPerRange / SampledPerRange);
+            var chance = Dialect.Chance(SortedPerRange / perRange);
             var sampled = new Population(
-                selection.From(sample, window, keys.HasNoNull, chance), ranges * (chance is null ? SampledPerRange : SortedPerRange));
-            var found = await SpacedKeysAsync(sampled, ranges * FetchedPerRange, cancel);
-            if (found.Count >= ranges * FetchedPerRange / 4)
+                selection.From(sample, window, keys.HasNoNull, chance),
+                ranges * (long)(chance is null ? perRange : SortedPerRange));
+            if (await SpacedKeysAsync(sampled, wanted, cancel) is var found && found.Count >= wanted / 4)
             {
                 return await ConfirmAsync(keys, keys.Choose(found, ranges), sampled, cancel);
             }
@@ -53,12 +51,12 @@ internal sealed class Survey(ISqlSession session, Selection selection, string? w
 
         // Most of the rows may have no value, and the spacing must suit those that do.
         var from = selection.From(sample: null, window, keys.HasNoNull);
-        var all = new Population(from, keys.HasNoNull is null
-            ? rows
-            : (await NumbersAsync($"SELECT {Dialect.Projection(WholeNumber, "COUNT(*)")} {from}", cancel)).Single());
-        var cuts = keys.Choose(await SpacedKeysAsync(all, ranges * FetchedPerRange, cancel), ranges);
-        return await ConfirmAsync(keys, cuts, all, cancel);
+        var all = new Population(from, keys.HasNoNull is null ? rows : await CountAsync(from, cancel));
+        return await ConfirmAsync(keys, keys.Choose(await SpacedKeysAsync(all, wanted, cancel), ranges), all, cancel);
     }
+
+    private async Task<long> CountAsync(string from, CancellationToken cancel) =>
+        (await NumbersAsync($"SELECT {Dialect.Projection(WholeNumber, "COUNT(*)")} {from}", cancel)).Single();
 
     private string? Sample(double percent) => selection.Table.CanSample ? Dialect.Sample(percent) : null;
 
@@ -93,7 +91,8 @@ internal sealed class Survey(ISqlSession session, Selection selection, string? w
     /// A value may have changed on its way here, and then the cuts may be out of order. A row that is below one cut and
     /// below none before it proves, by the source's own comparison, that this cut is above them all. Only such cuts are kept.
     /// </summary>
-    private async Task<List<string[]>> ConfirmAsync(KeyRanges keys, List<string[]> cuts, Population rows, CancellationToken cancel)
+    private async Task<List<string[]>> ConfirmAsync(
+        KeyRanges keys, List<string[]> cuts, Population rows, CancellationToken cancel)
     {
         if (cuts.Count < 2 || Key.All(Dialect.KeepsExactly))
         {
@@ -109,7 +108,7 @@ internal sealed class Survey(ISqlSession session, Selection selection, string? w
     /// <summary>The FROM and WHERE of about this many keys, evenly spaced and numbered, starting with the least.</summary>
     private string Spaced(Population rows, int count) =>
         $"FROM (SELECT {KeyNames()}, ROW_NUMBER() OVER (ORDER BY {KeyNames()}) - 1 AS actoretl_n {rows.From}) actoretl_keys "
-        + Invariant($"WHERE {Dialect.Remainder("actoretl_n", rows.Step(count))} = 0");
+        + $"WHERE {Dialect.Remainder("actoretl_n", rows.Step(count))} = 0";
 
     private string KeyNames() => string.Join(", ", Key.Select(column => Dialect.Quote(column.Name)));
 

@@ -6,6 +6,8 @@ namespace ActorEtl.Connectors.Tables;
 
 internal sealed class TableConnection(ISqlSession session, Selection selection) : ITableConnection
 {
+    private bool _holdsSnapshot;
+
     public TableDescription Table { get; } = selection.Describe();
 
     public Selection Selection => selection;
@@ -13,7 +15,15 @@ internal sealed class TableConnection(ISqlSession session, Selection selection) 
     private SourceColumn Incremental =>
         selection.Incremental ?? throw new InvalidOperationException($"{selection.Label} has no `incremental`.");
 
-    public Task<string?> ShareSnapshotAsync(CancellationToken cancel) => session.ShareSnapshotAsync(cancel);
+    private bool IsServedByIndex =>
+        selection.SplitBy is [var first, ..] ? selection.LeadsAnIndex(first) : selection.Table.Pages is not null;
+
+    public async Task<string?> ShareSnapshotAsync(CancellationToken cancel)
+    {
+        var snapshot = await session.ShareSnapshotAsync(cancel);
+        _holdsSnapshot = snapshot is not null;
+        return snapshot;
+    }
 
     public async Task<byte[]?> HighestAsync(Window window, CancellationToken cancel)
     {
@@ -38,9 +48,12 @@ internal sealed class TableConnection(ISqlSession session, Selection selection) 
         return highest;
     }
 
-    public Task<TablePlan> PlanAsync(Window? window, CancellationToken cancel) =>
-        new Planner(session, selection, window is null ? null : Conditions.Within(window, Incremental, selection.Dialect))
+    public Task<TablePlan> PlanAsync(Window? window, CancellationToken cancel)
+    {
+        var within = window is null ? null : Conditions.Within(window, Incremental, selection.Dialect);
+        return new Planner(session, selection, within, readers: selection.Request.Connections - (_holdsSnapshot ? 1 : 0))
             .PlanAsync(isQuickToCount: window?.From is not null && selection.LeadsAnIndex(Incremental), cancel);
+    }
 
     public IAsyncEnumerable<RowBlock> ReadAsync(string? range, CancellationToken cancel) =>
         range is null or Conditions.Always ? session.ReadAsync(selection.Read(null), selection.Columns, cancel)
@@ -51,7 +64,4 @@ internal sealed class TableConnection(ISqlSession session, Selection selection) 
     public Task TryAsync(CancellationToken cancel) => session.DescribeAsync(selection.Read(Conditions.Always), cancel);
 
     public ValueTask DisposeAsync() => session.DisposeAsync();
-
-    private bool IsServedByIndex =>
-        selection.SplitBy is [var first, ..] ? selection.LeadsAnIndex(first) : selection.Table.Pages is not null;
 }

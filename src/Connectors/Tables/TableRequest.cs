@@ -10,7 +10,7 @@ internal sealed record NamedColumns(string Key, IReadOnlyList<string> Names, Pla
 /// <summary>What a pipeline file asks of a table source, checked as far as that needs no connection.</summary>
 internal sealed class TableRequest
 {
-    /// <inheritdoc cref="UserSql.Enclosable" path="/param[@name='anyDatabase']"/>
+    /// <param name="anyDatabase">It is not known by whose rules the user's SQL is written.</param>
     public TableRequest(Settings settings, bool anyDatabase)
     {
         (Table, Query, Filter) = (settings.Find(TableOptions.Table), Sql(TableOptions.Query), Sql(TableOptions.Filter));

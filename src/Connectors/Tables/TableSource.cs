@@ -40,6 +40,7 @@ internal sealed class TableSource : ITableSource
         await using var connection = await OpenAsync(snapshot: null, cancel);
         await connection.TryAsync(cancel);
         var (table, columns) = (connection.Selection.Table, connection.Selection.Columns.Count);
+        var unfiltered = _request.Filter is null ? "" : " before the filter";
         return string.Join(", ", new[]
         {
             columns == 1 ? "1 column" : Invariant($"{columns} columns"),
@@ -49,9 +50,7 @@ internal sealed class TableSource : ITableSource
                 [var key, ..] => $"key ({string.Join(", ", key)})",
                 _ => _request.Table is null ? null : "no key",
             },
-            table.EstimatedRows is not { } rows
-                ? null
-                : Invariant($"about {rows:N0} row{(rows == 1 ? "" : "s")}{(_request.Filter is null ? "" : " before the filter")}"),
+            table.EstimatedRows is { } rows ? Invariant($"about {rows:N0} row{(rows == 1 ? "" : "s")}{unfiltered}") : null,
         }.OfType<string>());
     }
 

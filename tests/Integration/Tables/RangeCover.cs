@@ -12,14 +12,16 @@ public abstract class RangeCover
 {
     private const int Rows = 1200, Ranges = 8;
 
-    private static readonly string[] Words = ["a", "A", "b", "B", "a ", "ä", "Z", "z", "_", "o''k", "é", "E", "10", "9", "%", "ß", "ss"];
+    private static readonly string[] Words =
+        ["a", "A", "b", "B", "a ", "ä", "Z", "z", "_", "o''k", "é", "E", "10", "9", "%", "ß", "ss"];
 
     private static readonly Dictionary<string, KeyShape> Shapes = new()
     {
         ["dense"] = new(["INTEGER"], (_, n) => [$"{n}"]),
         ["skewed"] = new(["BIGINT"], (random, n) => [$"{(n % 10 == 0 ? random.NextInt64(1L << 62) : n)}"]),
         ["sparse"] = new(["BIGINT"], (random, _) => [$"{random.NextInt64(long.MinValue + 1, long.MaxValue) >> random.Next(50)}"]),
-        ["decimal"] = new(["DECIMAL(38,6)"], (random, _) => [$"{random.Next(-9, 9)}{random.NextInt64():D25}.{random.Next(999):D6}"]),
+        ["decimal"] = new(["DECIMAL(38,6)"], (random, _) =>
+            [$"{random.Next(-9, 9)}{random.NextInt64():D25}.{random.Next(999):D6}"]),
         ["float"] = new(["FLOAT"], (random, _) => [$"{random.Next(-5000, 5000)}.{random.Next(1000):D3}"]),
         ["text"] = new(["VARCHAR(40)"], (random, _) => [Text(random, 4)]),
         ["padded"] = new(["CHAR(12)"], (random, _) => [Text(random, 4)]),
@@ -54,7 +56,8 @@ public abstract class RangeCover
             Enumerable.Range(0, Rows).Select(n =>
                 $"{n}, {string.Join(", ", shape.Values(random, n).Select(value => random.Next(50) == 0 ? "NULL" : value))}"));
 
-        var ranges = await RangesAsync(("table", table), ("select", "n"), ("split", Map(("column", columns), ("ranges", Ranges))));
+        var ranges = await RangesAsync(
+            ("table", table), ("select", "n"), ("split", Map(("column", columns), ("ranges", Ranges))));
 
         Assert.Equal(Enumerable.Range(0, Rows), ranges.SelectMany(rows => rows).Select(int.Parse).Order());
         if (name != "float by many")
@@ -130,7 +133,9 @@ public abstract class RangeCover
             ("split", Map(("column", "id"), ("ranges", 3))));
 
         Assert.Equal([10, 10, 10], ranges.Take(3).Select(rows => rows.Count));
-        Assert.Equal([.. Enumerable.Range(1, 20), .. Enumerable.Range(91, 10)], ranges.SelectMany(rows => rows).Select(int.Parse).Order());
+        Assert.Equal(
+            [.. Enumerable.Range(1, 20), .. Enumerable.Range(91, 10)],
+            ranges.SelectMany(rows => rows).Select(int.Parse).Order());
     }
 
     [Fact]
@@ -183,7 +188,8 @@ public abstract class RangeCover
 
     private static string Text(Random random, int words) => $"'{string.Concat(random.GetItems(Words, words))}'";
 
-    private static DateTime Moment(Random random) => new DateTime(2024, 1, 1).AddTicks(10 * (random.NextInt64(1L << 55) >> random.Next(9)));
+    private static DateTime Moment(Random random) =>
+        new DateTime(2024, 1, 1).AddTicks(10 * (random.NextInt64(1L << 55) >> random.Next(9)));
 
     private sealed record KeyShape(string[] Types, Func<Random, int, string[]> Values);
 }

@@ -12,8 +12,9 @@ internal static class TableReading
     private static readonly Place Here = new("test.yaml", 1);
 
     /// <param name="keys">A value is text or a number, an array of texts for a list, or an array of pairs for a map.</param>
-    public static ITableSource Source(this SourceKind kind, params (string Key, object Value)[] keys) => (ITableSource)kind.Create(
-        new SourceContext("test", "step", Settings.Read(ToNode(keys), kind.Name, kind.Options), NullLogger.Instance));
+    public static ITableSource Source(this SourceKind kind, params (string Key, object Value)[] keys) =>
+        (ITableSource)kind.Create(
+            new SourceContext("test", "step", Settings.Read(ToNode(keys), kind.Name, kind.Options), NullLogger.Instance));
 
     public static (string, object)[] Map(params (string, object)[] entries) => entries;
 
@@ -66,7 +67,8 @@ internal static class TableReading
 
     private static Node ToNode(object value) => value switch
     {
-        (string, object)[] map => new MapNode(Here, [.. map.Select(entry => new MapEntry(Here, entry.Item1, ToNode(entry.Item2)))]),
+        (string, object)[] map =>
+            new MapNode(Here, [.. map.Select(entry => new MapEntry(Here, entry.Item1, ToNode(entry.Item2)))]),
         string[] list => new ListNode(Here, [.. list.Select(ToNode)]),
         _ => new ScalarNode(Here, Convert.ToString(value, CultureInfo.InvariantCulture)),
     };

@@ -1,152 +1,179 @@
 using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
+using System.Text;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared;
-using ActorEtl.Shared.Postgres;
 using ActorEtl.Shared.Rows;
 using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres.Source;
 
 /// <summary>
-/// Reads a query's binary COPY into blocks, untouched but for finding where rows end. It blocks its thread: Npgsql hands
-/// over one row for each call, and waiting asynchronously for each would cost more than the row.
+/// Reads a query's binary COPY into blocks, blocking its thread. The server sends each row as one message, so rows pass
+/// through untouched, and their ends are known without a look at their values.
 /// </summary>
-internal sealed class CopyReader : IDisposable
+internal sealed class CopyReader(Wire wire, IReadOnlyList<SourceColumn> columns, string label, TimeSpan patience) : IDisposable
 {
-    private const int HeaderBytes = 19, CountBytes = 2, LengthBytes = 4;
+    /// <summary>How much longer than for any other answer a query may take for its first row.</summary>
+    public const int FirstRowFactor = 12;
+
+    /// <summary>A message starts with a letter and its length, which counts itself.</summary>
+    private const int PrefixBytes = 5, LengthBytes = 4;
+
+    private const int CopyHeaderBytes = 19, CountBytes = 2;
     private const short Trailer = -1;
+    private const byte Query = (byte)'Q', CopyData = (byte)'d', Error = (byte)'E', Ready = (byte)'Z';
 
-    private readonly NpgsqlConnection _connection;
-    private readonly string _query;
-    private readonly IReadOnlyList<SourceColumn> _columns;
-    private readonly string _label;
-    private readonly TimeSpan _patience;
-    private readonly CancellationToken _cancel;
-    private readonly Line _line;
-    private readonly CancellationTokenRegistration _cancellation;
-    private NpgsqlRawCopyStream? _stream;
-    private bool _isFinished;
+    private readonly int _columnCount = columns.Count;
+    private bool _hasHeader, _isFinished;
 
-    public CopyReader(
-        NpgsqlConnection connection, string query, IReadOnlyList<SourceColumn> columns, string label, TimeSpan patience,
-        CancellationToken cancel)
+    /// <summary>CopyOutResponse, CopyDone and CommandComplete, and a notice, a setting or a notification at any time.</summary>
+    private static ReadOnlySpan<byte> Asides => "HcCNSA"u8;
+
+    /// <summary>Sends the query, and reads its first block.</summary>
+    public RowBlock? Start(string query)
     {
-        (_connection, _query, _columns, _label, _patience, _cancel) = (connection, query, columns, label, patience, cancel);
-        _line = new Line(connection);
-        _cancellation = cancel.Register(_line.Cut);
+        var text = Encoding.UTF8.GetBytes($"COPY (\n{query}\n) TO STDOUT (FORMAT binary)\0");
+        byte[] message = [Query, 0, 0, 0, 0, .. text];
+        BinaryPrimitives.WriteInt32BigEndian(message.AsSpan(1), LengthBytes + text.Length);
+        wire.Patience = FirstRowFactor * patience;
+        wire.Send(message);
+        return Read();
     }
 
     /// <summary>The next block, which has rows; null at the end.</summary>
     public RowBlock? Read()
     {
-        if (_isFinished)
+        var block = _isFinished ? null : new RowBlock(_columnCount);
+        try
         {
+            while (block is { IsFull: false } && !_isFinished)
+            {
+                ReadMessage(block);
+                TakeHeldRows(block);
+            }
+        }
+        catch
+        {
+            block?.Dispose();
+            throw;
+        }
+
+        if (block is { Count: 0 })
+        {
+            block.Dispose();
             return null;
         }
 
-        var block = new RowBlock(_columns.Count);
-        try
-        {
-            _cancel.ThrowIfCancellationRequested();
-            Fill(_stream ?? Start(), block);
-        }
-        catch (Exception failure)
-        {
-            block.Dispose();
-            _cancel.ThrowIfCancellationRequested();
-            throw PostgresErrors.Explain(failure, _label);
-        }
-
-        if (block.Count > 0)
-        {
-            return block;
-        }
-
-        block.Dispose();
-        return null;
+        return block;
     }
 
     public void Dispose()
     {
-        _cancellation.Dispose();
         if (!_isFinished)
         {
-            // Npgsql would read the rest, however much that is.
-            _line.Cut();
+            wire.Cut();
         }
 
-        try
-        {
-            _stream?.Dispose();
-        }
-        catch (Exception failure) when (!_isFinished && failure is NpgsqlException or InvalidOperationException)
-        {
-            // It has met the cut, or what the read has reported already.
-        }
+        wire.Dispose();
     }
 
-    private NpgsqlRawCopyStream Start()
-    {
-        _stream = _connection.BeginRawBinaryCopy($"COPY (\n{_query}\n) TO STDOUT (FORMAT binary)");
-
-        // The header comes with the first row, and is the same whatever the rows are.
-        _stream.ReadExactly(stackalloc byte[HeaderBytes]);
-        _stream.ReadTimeout = (int)_patience.TotalMilliseconds;
-        return _stream;
-    }
-
-    /// <summary>No read passes the end of a row, since the server sends each as a message of its own.</summary>
+    /// <summary>Takes the rows that have arrived whole, up to anything else.</summary>
     [MethodImpl(Hot.Loop)]
-    private void Fill(NpgsqlRawCopyStream stream, RowBlock block)
+    private void TakeHeldRows(RowBlock block)
     {
-        var (tuples, columns) = (block.Tuples, _columns.Count);
-        while (!block.IsFull)
+        var held = wire.Held;
+        var before = held.Length;
+        while (_hasHeader && !block.IsFull && held.Length >= PrefixBytes + CountBytes && held[0] == CopyData)
         {
-            var start = tuples.Length;
-            var held = Hold(stream, tuples, start + CountBytes);
-            var count = BinaryPrimitives.ReadInt16BigEndian(held[start..]);
-            if (count == Trailer)
+            var end = 1 + BinaryPrimitives.ReadInt32BigEndian(held[1..]);
+            if (end < PrefixBytes + CountBytes || end > held.Length
+                || BinaryPrimitives.ReadInt16BigEndian(held[PrefixBytes..]) != _columnCount)
             {
-                block.AbandonRow();
-                _isFinished = stream.Read(stackalloc byte[1]) == 0 ? true : throw Garbled();
-                return;
+                break;
             }
 
-            var end = count == columns ? start + CountBytes : throw Garbled();
-            for (var column = 0; column < columns; column++)
-            {
-                held = held.Length < end + LengthBytes ? Hold(stream, tuples, end + LengthBytes) : held;
-                var length = Math.Max(BinaryPrimitives.ReadInt32BigEndian(held[end..]), 0);
-                end += length <= Limits.TableRowBytes - (end - start) ? LengthBytes + length : throw TooLarge(column, length);
-            }
-
-            if (held.Length != end && Hold(stream, tuples, end).Length != end)
-            {
-                throw Garbled();
-            }
-
+            block.Tuples.Append(held[PrefixBytes..end]);
             block.EndRow();
+            held = held[end..];
         }
+
+        wire.Skip(before - held.Length);
     }
 
-    /// <summary>Reads until the buffer is at least this long, and returns all of it.</summary>
-    [MethodImpl(Hot.Loop)]
-    private static Span<byte> Hold(NpgsqlRawCopyStream stream, ByteBuffer tuples, int length)
+    private void ReadMessage(RowBlock block)
     {
-        while (tuples.Length < length)
+        var prefix = wire.Hold(PrefixBytes);
+        var (kind, length) = (prefix[0], BinaryPrimitives.ReadInt32BigEndian(prefix[1..]) - LengthBytes);
+        wire.Skip(PrefixBytes);
+        if (kind == CopyData)
         {
-            var read = stream.Read(tuples.GetSpan(length - tuples.Length));
-            tuples.Advance(read > 0 ? read : throw new EndOfStreamException());
+            ReadRow(block, length);
+            return;
         }
 
-        return tuples.Span;
+        var body = length is >= 0 and <= Limits.TableRowBytes ? new byte[length] : throw Garbled();
+        wire.ReadExactly(body);
+        if (kind == Ready)
+        {
+            wire.Release();
+            _isFinished = true;
+        }
+        else if (!Asides.Contains(kind))
+        {
+            throw kind == Error ? Refusal(body) : Garbled();
+        }
     }
 
-    private RunException TooLarge(int column, int length) => new(
-        $"{_label}: a row is larger than the limit of {Limits.TableRowBytes >> 20} MiB, with {length} bytes in "
-        + $"`{_columns[column].Name}`. Leave the column out with `select`, or the row with `filter`.");
+    private void ReadRow(RowBlock block, int length)
+    {
+        // The header comes with the first row, and is the same whatever the rows are.
+        if (!_hasHeader)
+        {
+            wire.ReadExactly(stackalloc byte[CopyHeaderBytes]);
+            wire.Patience = patience;
+            (_hasHeader, length) = (true, length - CopyHeaderBytes);
+        }
 
-    private RunException Garbled() =>
-        new($"{_label}: the server sent something other than rows of {_columns.Count} columns. Were they changed during the run?");
+        var count = length >= CountBytes ? BinaryPrimitives.ReadInt16BigEndian(wire.Hold(CountBytes)) : throw Garbled();
+        if (count == Trailer && length == CountBytes)
+        {
+            wire.Skip(CountBytes);
+            return;
+        }
+
+        if (count != _columnCount || length > Limits.TableRowBytes)
+        {
+            throw count == _columnCount ? TooLarge(length) : Garbled();
+        }
+
+        wire.ReadExactly(block.Tuples.Append(length));
+        block.EndRow();
+    }
+
+    /// <summary>An error's fields are each a letter and a text, with a zero after it.</summary>
+    private static PostgresException Refusal(byte[] body)
+    {
+        var fields = Encoding.UTF8.GetString(body).Split('\0', StringSplitOptions.RemoveEmptyEntries);
+        return new PostgresException(Field('M') ?? "", Field('S') ?? "", Field('V') ?? "", Field('C') ?? "", hint: Field('H'));
+
+        string? Field(char letter) => Array.Find(fields, field => field[0] == letter)?[1..];
+    }
+
+    /// <summary>Names the first value that is too long to look past.</summary>
+    private RunException TooLarge(int length)
+    {
+        var start = wire.Hold(length);
+        var column = 0;
+        for (long at = CountBytes; at + LengthBytes <= start.Length && column < _columnCount; column++)
+        {
+            at += LengthBytes + Math.Max(BinaryPrimitives.ReadInt32BigEndian(start[(int)at..]), 0);
+        }
+
+        return new RunException(
+            $"{label}: a row has {length} bytes, past the limit of {Limits.TableRowBytes >> 20} MiB. Its first large value is "
+            + $"in `{columns[column - 1].Name}`. Leave that column out with `select`, or the row with `filter`.");
+    }
+
+    private RunException Garbled() => new($"{label}: the server sent something other than rows of {_columnCount} columns.");
 }

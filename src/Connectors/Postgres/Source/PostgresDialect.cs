@@ -34,7 +34,7 @@ internal sealed class PostgresDialect : SqlDialect
         _ => PostgresNames.Literal(RowText.Of(value, column.Type)),
     };
 
-    /// <summary>An extension's operators may be off the search path, and then its values compare otherwise than they sort.</summary>
+    /// <summary>With its operators off the search path, an extension's type compares otherwise than it sorts.</summary>
     public override bool KeepsExactly(SourceColumn column) =>
         column.Type.Kind != ValueKind.Text || column.NativeType is "text" or "character varying" or "character";
 

@@ -2,7 +2,6 @@ using System.Runtime.CompilerServices;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
-using ActorEtl.Shared.Postgres;
 using ActorEtl.Shared.Rows;
 using Npgsql;
 
@@ -11,11 +10,6 @@ namespace ActorEtl.Connectors.Postgres.Source;
 /// <summary>One connection of the postgres source.</summary>
 internal sealed class PostgresSession : ISqlSession
 {
-    /// <summary>How much longer than for any other answer a query may take for its first row.</summary>
-    public const int FirstRowFactor = 12;
-
-    private const int ReadBufferBytes = 256 << 10;
-
     private readonly Server _server;
     private readonly Session _session;
     private readonly string _label;
@@ -24,8 +18,8 @@ internal sealed class PostgresSession : ISqlSession
     private readonly ReadTransaction _transaction;
     private readonly SourceCatalog _catalog;
 
-    /// <summary>Locks again what was described, and says whether its columns are still the same.</summary>
-    private Func<CancellationToken, Task<bool>>? _isUnchanged;
+    /// <summary>The table or query that was described first, as a query, and the columns that it had then.</summary>
+    private (string Query, List<Field> Fields)? _described;
 
     private bool _readsByIndex;
 
@@ -38,14 +32,10 @@ internal sealed class PostgresSession : ISqlSession
 
     public SqlDialect Dialect => PostgresDialect.Instance;
 
-    public static NpgsqlConnectionStringBuilder ForReading(NpgsqlConnectionStringBuilder url, TimeSpan patience)
+    public static NpgsqlConnectionStringBuilder ForReading(NpgsqlConnectionStringBuilder url)
     {
-        // COPY has no timeout of its own until its first row has come. Every other command sets one.
-        var settings = new NpgsqlConnectionStringBuilder(url.ConnectionString)
-        {
-            ReadBufferSize = ReadBufferBytes,
-            CommandTimeout = FirstRowFactor * (int)patience.TotalSeconds,
-        };
+        // Npgsql's keepalive would speak in the middle of a COPY, of which it does not know. TCP's stays on.
+        var settings = new NpgsqlConnectionStringBuilder(url.ConnectionString) { KeepAlive = 0 };
         if (url.Host?.Contains(',', StringComparison.Ordinal) == true)
         {
             // A snapshot lives on one server, so every connection must come to the same. A standby will do.
@@ -63,36 +53,30 @@ internal sealed class PostgresSession : ISqlSession
         try
         {
             session = new PostgresSession(server, await server.OpenAsync("", cancel), label, patience, snapshot is not null);
-            await (snapshot is null ? session._transaction.BeginAsync(cancel) : session._transaction.ImportAsync(snapshot, label, cancel));
+            var transaction = session._transaction;
+            await (snapshot is null ? transaction.BeginAsync(cancel) : transaction.ImportAsync(snapshot, label, cancel));
             return session;
         }
         catch (Exception failure)
         {
             await (session?.DisposeAsync() ?? server.DisposeAsync());
-            throw PostgresErrors.Explain(failure, label);
+            throw ReadTransaction.Explain(failure, label);
         }
     }
 
     public Task<SourceTable> FindAsync(SourceName name, CancellationToken cancel) => ExplainedAsync(async () =>
     {
-        var (id, sql) = await _catalog.LocateAsync(name, cancel);
-        await LockAsync($"SELECT FROM {sql}", cancel);
-        var fields = await _catalog.FieldsAsync(id, cancel);
-        _isUnchanged = async later =>
-        {
-            await LockAsync($"SELECT FROM {sql}", later);
-            return fields.SequenceEqual(await _catalog.FieldsAsync((await _catalog.LocateAsync(name, later)).Id, later));
-        };
-        return await _catalog.DescribeAsync(id, sql, await _catalog.ColumnsAsync(fields, cancel), cancel);
+        var sql = await _catalog.LocateAsync(name, cancel);
+
+        // The columns of its row type, since `*` would need the privilege to read them all.
+        await LockAsync($"SELECT (NULL::{sql}).* FROM {sql}", cancel);
+        var fields = await _catalog.FieldsAsync(sql, cancel);
+        return await _catalog.DescribeAsync(sql, await _catalog.ColumnsAsync(fields, cancel), cancel);
     });
 
     public Task<IReadOnlyList<SourceColumn>> DescribeAsync(string query, CancellationToken cancel) =>
         ExplainedAsync<IReadOnlyList<SourceColumn>>(async () =>
-        {
-            var fields = await LockAsync(query, cancel);
-            _isUnchanged ??= async later => fields.SequenceEqual(await LockAsync(query, later));
-            return await _catalog.ColumnsAsync(fields, cancel);
-        });
+            await _catalog.ColumnsAsync(await LockAsync(query, cancel), cancel));
 
     public Task<string?> ShareSnapshotAsync(CancellationToken cancel) => ExplainedAsync<string?>(async () =>
     {
@@ -100,7 +84,7 @@ internal sealed class PostgresSession : ISqlSession
         {
             await _transaction.FixAsync(cancel);
             _readsByIndex = false;
-            if (_isUnchanged is not null && !await _isUnchanged(cancel))
+            if (_described is var (query, fields) && !fields.SequenceEqual(await LockAsync(query, cancel)))
             {
                 throw new RunException($"{_label}: its columns were changed as the run began. Run it again.");
             }
@@ -112,7 +96,8 @@ internal sealed class PostgresSession : ISqlSession
     public IAsyncEnumerable<RowBlock> ReadAsync(string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
         CopyAsync(query, columns, byIndex: false, cancel);
 
-    public IAsyncEnumerable<RowBlock> ReadRangeAsync(string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
+    public IAsyncEnumerable<RowBlock> ReadRangeAsync(
+        string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
         CopyAsync(query, columns, byIndex: true, cancel);
 
     public async ValueTask DisposeAsync()
@@ -136,14 +121,16 @@ internal sealed class PostgresSession : ISqlSession
             });
         }
 
-        using var copy = new CopyReader(_session.Connection, query, columns, _label, _patience, cancel);
-        while (copy.Read() is { } block)
+        var wire = Explained(() => new Wire(_session.Connection), cancel);
+        using var copy = new CopyReader(wire, columns, _label, _patience);
+        await using var cancellation = cancel.Register(wire.Cut);
+        for (var block = Explained(() => copy.Start(query), cancel); block is not null; block = Explained(copy.Read, cancel))
         {
             yield return JsonColumns.MakeCanonical(block, columns);
         }
     }
 
-    /// <summary>Describes a query, keeps its tables from changing, and makes sure that the snapshot still sees their rows.</summary>
+    /// <summary>Describes a query, keeps its tables from changing, and checks that the snapshot still sees their rows.</summary>
     private async Task<List<Field>> LockAsync(string query, CancellationToken cancel)
     {
         List<Field> fields;
@@ -159,11 +146,27 @@ internal sealed class PostgresSession : ISqlSession
 
         if (await _transaction.FindRewrittenAsync(cancel) is not { } table)
         {
+            _described ??= (query, fields);
             return fields;
         }
 
         var message = $"{_label}: {table} was rewritten after the snapshot was taken.";
         throw _isImported ? new SnapshotLostException(message) : new OutageException(message);
+    }
+
+    /// <summary>A cancellation cuts the wire, and is then the cause of whatever the call met.</summary>
+    private T Explained<T>(Func<T> call, CancellationToken cancel)
+    {
+        cancel.ThrowIfCancellationRequested();
+        try
+        {
+            return call();
+        }
+        catch (Exception failure) when (ReadTransaction.Explain(failure, _label) is var explained && explained != failure)
+        {
+            cancel.ThrowIfCancellationRequested();
+            throw explained;
+        }
     }
 
     private async Task<T> ExplainedAsync<T>(Func<Task<T>> call)
@@ -172,7 +175,7 @@ internal sealed class PostgresSession : ISqlSession
         {
             return await call();
         }
-        catch (Exception failure) when (PostgresErrors.Explain(failure, _label) is var explained && explained != failure)
+        catch (Exception failure) when (ReadTransaction.Explain(failure, _label) is var explained && explained != failure)
         {
             throw explained;
         }

@@ -27,7 +27,7 @@ internal static class PostgresSource
         "timeout",
         "duration",
         "How long the server may send nothing before the connection counts as lost, from `1s` to `1d`. "
-        + $"A query may take {PostgresSession.FirstRowFactor} times as long for its first row.",
+        + $"A query may take {CopyReader.FirstRowFactor} times as long for its first row.",
         text => Durations.Parse(text) is { TotalSeconds: >= 1, TotalDays: <= 1 } timeout
             ? timeout
             : throw new FormatException($"must be from 1s to 1d, not `{text}`.")) with
@@ -43,19 +43,18 @@ internal static class PostgresSource
     private static TableSource Create(SourceContext context)
     {
         var (url, timeout) = (context.Settings.Get(UrlOption), context.Settings.Get(TimeoutOption));
-        return new TableSource(context, "postgres", PostgresUrl.Describe(url), async (label, snapshot, cancel) =>
+        var settings = PostgresSession.ForReading(url);
+        try
         {
-            Server server;
-            try
-            {
-                server = new Server(PostgresSession.ForReading(url, timeout));
-            }
-            catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
-            {
-                throw context.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
-            }
+            // Npgsql finds a conflict only as it builds a data source, and `check` is to show it without connecting.
+            new NpgsqlSlimDataSourceBuilder(settings.ConnectionString).Build().Dispose();
+        }
+        catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
+        {
+            throw context.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
+        }
 
-            return await PostgresSession.OpenAsync(server, label, timeout, snapshot, cancel);
-        });
+        return new TableSource(context, "postgres", PostgresUrl.Describe(url), async (label, snapshot, cancel) =>
+            await PostgresSession.OpenAsync(new Server(settings), label, timeout, snapshot, cancel));
     }
 }

@@ -1,3 +1,4 @@
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Postgres;
 using Npgsql;
@@ -34,8 +35,15 @@ internal sealed class ReadTransaction(NpgsqlConnection connection, TimeSpan pati
     /// <summary>Whether all its statements see the same rows.</summary>
     public bool IsFixed { get; private set; }
 
+    /// <summary>A refused write means to a sink that the server is a standby for now. Here, waiting will not help.</summary>
+    public static Exception Explain(Exception failure, string label) =>
+        failure is PostgresException { SqlState: PostgresErrorCodes.ReadOnlySqlTransaction } write
+            ? new RunException($"{label}: {write.MessageText}. A source's SQL can only read.", write)
+            : PostgresErrors.Explain(failure, label);
+
     /// <summary>Starts a transaction in which each statement sees the latest rows.</summary>
-    public Task BeginAsync(CancellationToken cancel) => RunAsync($"BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; {Settings}", cancel);
+    public Task BeginAsync(CancellationToken cancel) =>
+        RunAsync($"BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; {Settings}", cancel);
 
     /// <summary>Starts a transaction that sees the rows of another's snapshot.</summary>
     public async Task ImportAsync(string snapshot, string label, CancellationToken cancel)
@@ -86,7 +94,8 @@ internal sealed class ReadTransaction(NpgsqlConnection connection, TimeSpan pati
     public async Task<List<T>> QueryAsync<T>(string query, Func<NpgsqlDataReader, T> read, CancellationToken cancel)
     {
         // Npgsql does not look into the commands of a batch for semicolons that names might hold.
-        await using var batch = new NpgsqlBatch(connection) { BatchCommands = { new NpgsqlBatchCommand(query) }, Timeout = Seconds };
+        await using var batch = new NpgsqlBatch(connection) { Timeout = Seconds };
+        batch.BatchCommands.Add(new NpgsqlBatchCommand(query));
         await using var reader = await batch.ExecuteReaderAsync(cancel);
         return await Session.ReadAsync(reader, read, cancel);
     }

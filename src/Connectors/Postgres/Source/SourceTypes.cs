@@ -18,7 +18,9 @@ internal static partial class SourceTypes
 
     // In the order of ValueKind.
     private static readonly string[] Sent =
-        ["text", "bool", "int4", "int8", "float8", "numeric", "date", "time", "timestamp", "timestamptz", "uuid", "bytea", "json"];
+    [
+        "text", "bool", "int4", "int8", "float8", "numeric", "date", "time", "timestamp", "timestamptz", "uuid", "bytea", "json",
+    ];
 
     public static SourceColumn Column(string name, BaseType type)
     {
