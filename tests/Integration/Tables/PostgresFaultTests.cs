@@ -100,12 +100,12 @@ public sealed class PostgresFaultTests(SourceFixture fixture) : PostgresSourceTe
     public async Task A_server_that_falls_silent_is_an_outage_but_a_slow_first_row_is_not()
     {
         using var relay = new Relay(Url);
-        await using var silent = await ConnectAsync(("url", relay.Url), ("query", Endless), ("timeout", "3s"));
-        await using var slow = await ConnectAsync(("query", "SELECT 7"), ("timeout", "3s"));
+        await using var silent = await ConnectAsync(("url", relay.Url), ("query", Endless), ("timeout", "5s"));
+        await using var slow = await ConnectAsync(("query", "SELECT 7"), ("timeout", "5s"));
         await slow.RowsAsync();
         _ = relay.FreezeAt("halfway");
 
-        var (stalled, late) = (Task.Run(() => silent.RowsAsync()), Task.Run(() => slow.RowsAsync("pg_sleep(3.5) IS NOT NULL")));
+        var (stalled, late) = (Task.Run(() => silent.RowsAsync()), Task.Run(() => slow.RowsAsync("pg_sleep(5.5) IS NOT NULL")));
 
         var failure = await Assert.ThrowsAsync<OutageException>(() => stalled.WaitAsync(Patience));
         Assert.Contains("no answer in time", failure.Message);

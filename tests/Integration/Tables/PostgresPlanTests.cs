@@ -36,8 +36,14 @@ public sealed class PostgresPlanTests(SourceFixture fixture) : PostgresSourceTes
         Assert.Contains("division by zero", (await Assert.ThrowsAsync<RunException>(() => reader.RowsAsync())).Message);
 
         await using var unindexed = await ConnectAsync(("split", Map(("column", "part"))), ("connections", 2));
-        var few = await unindexed.PlanAsync(null, default);
-        Assert.StartsWith("2 ranges of part and one for NULL", few.Method);
+        Assert.StartsWith("2 ranges of part and one for NULL", (await unindexed.PlanAsync(null, default)).Method);
+        await unindexed.ShareSnapshotAsync(default);
+        Assert.StartsWith("one range, because no index is known", (await unindexed.PlanAsync(null, default)).Method);
+
+        await using var narrow = await ConnectAsync(("filter", "part <= 900"), ("split", Map(("ranges", 3))));
+        var thirds = await CountsAsync(narrow, await narrow.PlanAsync(null, default));
+        Assert.Equal((3, 901), (thirds.Count, thirds.Sum()));
+        Assert.All(thirds, count => Assert.InRange(count, 270, 330));
     }
 
     [Theory]
@@ -127,7 +133,7 @@ public sealed class PostgresPlanTests(SourceFixture fixture) : PostgresSourceTes
     [Fact]
     public async Task A_row_that_commits_late_is_in_the_next_window()
     {
-        Execute("CREATE TABLE t (id text PRIMARY KEY, changed timestamp)");
+        Execute("CREATE TABLE t (id text PRIMARY KEY, changed timestamp); CREATE INDEX ON t (changed)");
         var source = Source(("select", "id"), ("incremental", Map(("column", "CHANGED"))));
         using var slow = PostgresServer.Open(Url);
         new Npgsql.NpgsqlCommand("BEGIN; INSERT INTO t VALUES ('A', '2024-01-01 10:00:00')", slow).ExecuteNonQuery();

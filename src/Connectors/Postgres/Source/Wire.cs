@@ -118,6 +118,7 @@ internal sealed class Wire : IDisposable
         _isFlowing = true;
     }
 
+    /// <summary>High only between reads: one that waited for more than is left to send would never end.</summary>
     private void WakeAt(int bytes)
     {
         if (OperatingSystem.IsLinux())
