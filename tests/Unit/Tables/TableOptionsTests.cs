@@ -32,7 +32,7 @@ public sealed class TableOptionsTests
     }
 
     [Theory]
-    [InlineData(7, "needs `table` or `query`", "select: a")]
+    [InlineData(6, "needs `table` or `query`", "select: a")]
     [InlineData(9, "not both", "table: t", "query: SELECT 1")]
     [InlineData(8, "must be `table` or `schema.table`", "table: a.b.c")]
     [InlineData(9, "`select` names no column", "table: t", "select: []")]
@@ -72,7 +72,7 @@ public sealed class TableOptionsTests
                 from:
                   postgres:
                     url: postgresql://me:hunter22@db.invalid/crm
-            """ + string.Concat(keys.Select(key => $"\n        {key}"));
+            """ + string.Concat(keys.Select(key => $"\n        {key}")) + "\n    key: id";
         var pipeline = PipelineFile.Parse(text, "p.yaml", ConnectorCatalog.All, _ => null, new Secrets());
         return (ITableSource)Wiring.CreateSource(pipeline, pipeline.Steps[0], NullLogger.Instance);
     }
