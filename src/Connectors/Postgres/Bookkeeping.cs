@@ -53,7 +53,7 @@ internal static class Bookkeeping
         }
     }
 
-    /// <summary>What the user lacks here, or null. A copy from files needs none of this, so it is no failure of a check.</summary>
+    /// <summary>What the user lacks here, or null. A copy from files needs none of this, so it fails no check.</summary>
     public static async Task<string?> CheckAsync(Session session, string label, CancellationToken cancel)
     {
         const string MayCreate = """

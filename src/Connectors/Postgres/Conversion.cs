@@ -52,12 +52,21 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
         _ => null,
     };
 
-    private static string? Elements(string array, string? element) => element switch
+    private string? Elements(string array, string? element) => element switch
     {
         null => null,
         "element" => array,
-        _ => $"CASE WHEN {array} IS NOT NULL THEN ARRAY(SELECT {element} FROM unnest({array}) AS element) END",
+        _ when element == $"element::{To.Sql}" => $"{array}::{To.Sql}[]",
+        _ => $"CASE WHEN {array} IS NOT NULL THEN ARRAY(SELECT {element} FROM unnest({AsList(array)}) AS element) END",
     };
+
+    /// <summary>Converting element by element would flatten any other array.</summary>
+    private string AsList(string array)
+    {
+        var reason = Literal($"only an array of one dimension that counts from 1 converts to column {column.Sql}");
+        return $"CASE WHEN array_ndims({array}) > 1 OR array_lower({array}, 1) <> 1 " +
+            $"THEN pg_temp.refuse({reason}, {array}) ELSE {array} END";
+    }
 
     private string? Scalar(string value) => from.Kind switch
     {
@@ -80,11 +89,16 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
     /// <summary>As <see cref="RowText"/> spells it, whatever the session's settings.</summary>
     private string Text(string value) => from.Kind switch
     {
-        ValueKind.Date => $"to_char({value}::timestamp, 'YYYY-MM-DD')",
-        ValueKind.Timestamp => $"""to_char({value}, 'YYYY-MM-DD"T"HH24:MI:SS.US')""",
-        ValueKind.TimestampTz => $"""to_char({value} AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')""",
+        ValueKind.Date => Spelled($"{value}::timestamp", "YYYY-MM-DD"),
+        ValueKind.Timestamp => Spelled(value, "YYYY-MM-DD\"T\"HH24:MI:SS.US"),
+        ValueKind.TimestampTz => Spelled($"({value} AT TIME ZONE 'UTC')", "YYYY-MM-DD\"T\"HH24:MI:SS.US\"Z\""),
         _ => $"{value}::text",
     };
+
+    /// <summary>Alone, to_char makes a null of infinity, and drops BC.</summary>
+    private static string Spelled(string timestamp, string format) =>
+        $"(CASE WHEN NOT isfinite({timestamp}) THEN {timestamp}::text WHEN {timestamp} < '0001-01-01' " +
+        $"THEN to_char({timestamp}, '{format}') || ' BC' ELSE to_char({timestamp}, '{format}') END)";
 
     private string Json(string value) => from.Kind switch
     {
@@ -121,6 +135,13 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
             _ when (To.IsWhole && isWhole) || To is { Name: "numeric", Modifier: < 0 } => $"{exact}::{To.Sql}",
             _ when To.IsFloat && isWhole => Unrounded($"{exact}::{To.Sql}::int8", exact),
             _ when To.IsFloat => Unrounded($"{exact}::{To.Sql}::text::numeric", exact),
+
+            // To the server these are a missing feature, which would stop the run.
+            _ when To.Name is not "numeric" && !isWhole => Refusing(
+                $"{exact}::text IN ('NaN', 'Infinity', '-Infinity')",
+                "out of range",
+                exact,
+                Unrounded($"{exact}::{To.Limited}::numeric", exact)),
             _ => Unrounded($"{exact}::{To.Limited}::numeric", exact),
         };
     }

@@ -9,9 +9,6 @@ namespace ActorEtl.Connectors.Postgres;
 /// </summary>
 internal sealed partial class MergeSql(TableFit fit)
 {
-    /// <summary>Why `append` refuses a row.</summary>
-    public const string NeverOverwrites = "the table has this key with another value, and `mode: append` never overwrites";
-
     public TableFit Fit => fit;
 
     public string Table => fit.Table.Sql;
@@ -46,9 +43,7 @@ internal sealed partial class MergeSql(TableFit fit)
             yield break;
         }
 
-        var rows = fit.Key.Any(MayCoincide)
-            ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s"
-            : $"{source} s";
+        var rows = Distinct(source);
         if (!fit.CanMerge)
         {
             yield return $"DELETE FROM {Table} t USING {rows} WHERE {SameKey}";
@@ -67,6 +62,11 @@ internal sealed partial class MergeSql(TableFit fit)
             yield return $"{Insert(rows)} WHERE s.action = {(int)action} {onConflict}";
         }
     }
+
+    /// <summary>The rows as <c>s</c>, and of those that have one key to the table only the last.</summary>
+    public string Distinct(string source) => fit.Key.Any(MayCoincide)
+        ? $"(SELECT DISTINCT ON ({Key}) s.* FROM {source} s ORDER BY {Key}, s.n DESC) s"
+        : $"{source} s";
 
     /// <param name="rows">An item of FROM that is called <c>s</c>, and any WHERE.</param>
     public string Insert(string rows) =>

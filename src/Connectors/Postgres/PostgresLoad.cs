@@ -6,7 +6,7 @@ using Npgsql;
 namespace ActorEtl.Connectors.Postgres;
 
 /// <summary>A copy's load as one transaction, so readers see the old rows until it commits.</summary>
-internal sealed class PostgresLoad(Target target, Session session, MergeSql sql) : ILoad
+internal sealed class PostgresLoad(Target target, Session session, MergeSql sql, KeyedAppend? append) : ILoad
 {
     // For the steps whose work grows with the whole table.
     private static readonly TimeSpan Patience = TimeSpan.FromHours(1);
@@ -30,7 +30,9 @@ internal sealed class PostgresLoad(Target target, Session session, MergeSql sql)
             // TRUNCATE would block readers, and show an empty table to those with an older snapshot.
             await session.RunAsync(
                 $"{(replaces ? $"DELETE FROM {table}; " : "")}SET CONSTRAINTS ALL IMMEDIATE", cancel, Patience);
-            return new PostgresLoad(target, session, sql);
+            var append = target.Route is { Mode: WriteMode.Append, Key.Count: > 0 } ? new KeyedAppend(sql) : null;
+            await (append is null ? Task.CompletedTask : session.RunAsync(append.Definition, cancel));
+            return new PostgresLoad(target, session, sql, append);
         }
         catch
         {
@@ -76,15 +78,17 @@ internal sealed class PostgresLoad(Target target, Session session, MergeSql sql)
         try
         {
             await Stage.FillAsync(session, columns, rows, cancel);
-            await session.ExecuteAsync(
-                [.. sql.Statements(Stage.Table, actions).Select(text => new Statement(text)), new("RELEASE call")], cancel);
+            var statements = append?.Statements(Stage.Table) ?? sql.Statements(Stage.Table, actions);
+            await session.ExecuteAsync([.. statements.Select(text => new Statement(text)), new("RELEASE call")], cancel);
             return [];
         }
         catch (PostgresException failure) when (Refusals.BlamesRow(failure))
         {
             await session.RunAsync("ROLLBACK TO call; RELEASE call", cancel);
             var faults = await Stage.FillAroundAsync(session, columns, rows, cancel);
-            faults.AddRange(await Refusals.MergeAroundAsync(session, [], sql, actions, cancel));
+            faults.AddRange(append is null
+                ? await Refusals.MergeAroundAsync(session, [], sql, actions, cancel)
+                : await Refusals.RunAsync(session, [], Refusals.Search(append.Statements, onRefusal: ""), cancel));
             return [.. faults.OrderBy(fault => fault.Row)];
         }
     }

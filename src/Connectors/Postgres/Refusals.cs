@@ -26,11 +26,16 @@ internal static partial class Refusals
     public static bool BlamesRow(PostgresException failure) => !NotTheRowPattern().IsMatch(failure.SqlState);
 
     /// <summary>The search runs inside the server, so a batch of nothing but bad rows costs one round trip too.</summary>
-    public static async Task<List<RowFault>> MergeAroundAsync(
+    public static Task<List<RowFault>> MergeAroundAsync(
         Session session, IEnumerable<Statement> first, MergeSql sql, IReadOnlySet<RowAction> actions, CancellationToken cancel)
     {
         var onRefusal = actions.Contains(RowAction.Delete) ? SkipImpossibleKey(sql) : "";
-        var search = Search(rows => sql.Statements(rows, actions), onRefusal);
+        return RunAsync(session, first, Search(rows => sql.Statements(rows, actions), onRefusal), cancel);
+    }
+
+    public static async Task<List<RowFault>> RunAsync(
+        Session session, IEnumerable<Statement> first, Statement search, CancellationToken cancel)
+    {
         await session.ExecuteAsync([.. first, new("SET CONSTRAINTS ALL IMMEDIATE"), search], cancel);
         return await session.QueryAsync(
             new("SELECT * FROM unnest(current_setting('actoretl.refused')::int4[], current_setting('actoretl.reasons')::text[])"),

@@ -44,6 +44,7 @@ internal static partial class StoredText
         switch (type.Kind)
         {
             case var _ when type.IsArray: WriteArray(buffer, type.Element, text, elementsAreTexts); break;
+            case not (ValueKind.Text or ValueKind.Json) when IsUnusual(text) && TryWriteUnusual(row, type, text): break;
             case ValueKind.Text: row.Text(text); break;
             case ValueKind.Bool: row.Bool(text is "1" || (text is not "0" && bool.Parse(text))); break;
             case ValueKind.Int: row.Int32(checked((int)Whole(text))); break;
@@ -62,6 +63,13 @@ internal static partial class StoredText
                 break;
         }
     }
+
+    /// <summary>NaN, an infinity, or a year outside 1 to 9999.</summary>
+    private static bool IsUnusual(string text) =>
+        text is "NaN" or [.., 'y' or 'C'] || text.IndexOf('-', StringComparison.Ordinal) > 4;
+
+    private static bool TryWriteUnusual(RowWriter row, ColumnType type, string text) =>
+        TableValues.TryWrite(Encoding.UTF8.GetBytes(text), new ColumnPlan(new Column("", type), []), row);
 
     private static void WriteArray(ByteBuffer buffer, ColumnType type, string text, bool elementsAreTexts)
     {

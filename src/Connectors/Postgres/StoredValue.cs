@@ -4,50 +4,45 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Postgres;
 
-/// <summary>Lays out a value that PostgreSQL sent in binary as rows hold it: JSON in its one spelling, arrays from 1.</summary>
+/// <summary>A value that PostgreSQL sent in binary is already as rows hold it, but for the spelling of JSON.</summary>
 internal static class StoredValue
 {
-    /// <summary>Whether PostgreSQL's form is always that of rows.</summary>
-    public static bool IsPlain(ColumnType type) => type is { IsArray: false, Kind: not ValueKind.Json };
-
-    /// <summary>When it returns false, it may have appended part of a value.</summary>
-    public static bool TryWrite(ByteBuffer buffer, ColumnType type, Value value)
+    public static void Append(ByteBuffer buffer, ColumnType type, Value value)
     {
-        if (value.IsNull || IsPlain(type))
+        if (value.IsNull || type.Kind != ValueKind.Json)
         {
             buffer.Append(value.Encoded);
-            return true;
+            return;
         }
 
-        return type.IsArray ? TryWriteArray(buffer, type.Element, value) : TryWriteJson(buffer, value.Bytes);
-    }
-
-    private static bool TryWriteArray(ByteBuffer buffer, ColumnType type, Value array)
-    {
         var row = new RowWriter(buffer);
-        var start = row.BeginArray();
-        for (var elements = array.Elements; !elements.AtEnd;)
+        var start = row.BeginValue();
+        if (type.IsArray)
         {
-            if (!TryWrite(buffer, type, elements.Next()))
+            buffer.Append(HeaderOf(value));
+            for (var elements = value.Elements; !elements.AtEnd;)
             {
-                return false;
+                Append(buffer, type.Element, elements.Next());
             }
         }
+        else if (!TryRespell(value.Bytes, buffer))
+        {
+            buffer.Truncate(start);
+            buffer.Append(value.Bytes);
+        }
 
-        row.EndArray(start, type.Kind);
-        var dimensions = array.Int32;
-        return dimensions <= 1;
+        row.EndValue(start);
     }
 
-    private static bool TryWriteJson(ByteBuffer buffer, ReadOnlySpan<byte> json)
+    /// <summary>What comes before an array's elements: three numbers, and two for each dimension.</summary>
+    public static ReadOnlySpan<byte> HeaderOf(Value array) => array.Bytes[..(12 + (8 * array.Dimensions))];
+
+    /// <summary>False where the canonical form would lose something, and so hide a difference.</summary>
+    private static bool TryRespell(ReadOnlySpan<byte> json, ByteBuffer buffer)
     {
         try
         {
-            var row = new RowWriter(buffer);
-            var start = row.BeginValue();
-            JsonCanon.Write(json, buffer);
-            row.EndValue(start);
-            return true;
+            return !JsonCanon.Write(json, buffer);
         }
         catch (JsonException)
         {

@@ -158,7 +158,7 @@ internal sealed record TableFit(
 
         foreach (var rule in table.InsteadRules)
         {
-            yield return $"A rule diverts writes, so what lands cannot be told. Run: ALTER TABLE {table.Sql} DISABLE RULE {rule};";
+            yield return $"A rule diverts what is written to it. Run: ALTER TABLE {table.Sql} DISABLE RULE {rule};";
         }
 
         if (replaces && table.CascadesTo.Count > 0)

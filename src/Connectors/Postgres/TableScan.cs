@@ -1,12 +1,12 @@
 using System.Runtime.CompilerServices;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
-using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
 /// <summary>
-/// Reads a table back. Values travel as text, since one cast that failed in the server would end the whole scan.
+/// Reads a table back. A column of the route's own type travels in binary. Any other does as text, since one cast that failed
+/// in the server would end the whole scan.
 /// </summary>
 internal static class TableScan
 {
@@ -25,27 +25,37 @@ internal static class TableScan
             yield break;
         }
 
-        // A cursor, because closing a reader early would first read all that is left of its result.
         var columns = TableFit.ForReading(target.Route, table, target.Label).Columns;
-        await session.BeginAsync(cancel);
-        var texts = string.Join(", ", columns.Select(AsText));
-        await session.RunAsync($"DECLARE scan NO SCROLL CURSOR FOR SELECT {texts} FROM {table.Sql}", cancel);
         var leeway = new Leeway(
             [.. columns.Where(column => column.Target is { IsNotNull: true, Default: not null }).Select(column => column.Place)],
             [.. columns.Where(Respells).Select(column => column.Place)]);
+        var query = $"SELECT {string.Join(", ", columns.Select(Selected))} FROM {table.Sql}";
+        bool[] exact = [.. columns.Select(IsExact)];
+        var isVerbatim = columns.All(column => IsExact(column) && column.Type.Kind != ValueKind.Json);
         using var buffer = new ByteBuffer();
-        for (var more = true; more;)
+        await foreach (var each in BinaryCopy.ReadAsync(session, query, columns.Count, cancel))
         {
-            more = false;
-            await using var fetch = new NpgsqlCommand("FETCH 5000 FROM scan", session.Connection);
-            await using var reader = await fetch.ExecuteReaderAsync(cancel);
-            while (await reader.ReadAsync(cancel))
+            using var block = each;
+            for (var row = 0; row < block.Count; row++)
             {
-                more = true;
-                yield return Read(reader, columns, buffer) with { Leeway = leeway };
+                yield return isVerbatim
+                    ? new StoredRow(block[row].ToArray(), Leeway: leeway)
+                    : Read(block[row].Span, columns, exact, buffer) with { Leeway = leeway };
             }
         }
     }
+
+    /// <summary>Every value that the column can hold is one of the declared type, with the same digits.</summary>
+    private static bool IsExact(FittedColumn column) => column.Target.IsArray == column.Type.IsArray && column.Type switch
+    {
+        { Kind: ValueKind.Text } => column.Target.Type.Name is "text" or "varchar",
+        { Kind: ValueKind.Json } => column.Target.Type.IsJson,
+        { Precision: > 0 } type => column.Target.Type.Limited == BaseType.ToCreate(type.Element),
+        var type => column.Target.Type.Name == BaseType.NameOf(type.Kind),
+    };
+
+    private static string Selected(FittedColumn column) =>
+        IsExact(column) ? $"{column.Target.Sql}::{BaseType.OfRows(column.Type)}" : AsText(column);
 
     private static bool Respells(FittedColumn column) => column.Conversion.Rounds || (column.Type.Kind == ValueKind.Text
         && column.Target.Type is not ({ Name: "text" or "varchar" or "citext" or "uuid" } or { Category: 'E' }));
@@ -64,13 +74,21 @@ internal static class TableScan
         _ => $"{column.Target.Sql}::text",
     };
 
-    private static StoredRow Read(NpgsqlDataReader reader, IReadOnlyList<FittedColumn> columns, ByteBuffer buffer)
+    private static StoredRow Read(ReadOnlySpan<byte> row, IReadOnlyList<FittedColumn> columns, bool[] exact, ByteBuffer buffer)
     {
         string? unreadable = null;
+        var values = new RowReader(row);
         buffer.Truncate(0);
         for (var i = 0; i < columns.Count; i++)
         {
-            var (column, start, text) = (columns[i], buffer.Length, reader.IsDBNull(i) ? null : reader.GetString(i));
+            var value = values.Next();
+            if (exact[i])
+            {
+                StoredValue.Append(buffer, columns[i].Type, value);
+                continue;
+            }
+
+            var (column, start, text) = (columns[i], buffer.Length, value.IsNull ? null : value.Text);
             if (!StoredText.TryWrite(buffer, column.Type, text, elementsAreTexts: column.Target.IsArray))
             {
                 unreadable ??=

@@ -11,8 +11,6 @@ public sealed class PostgresConformanceTests(PostgresFixture postgres) : SinkCon
 {
     private protected override SinkKind Kind => PostgresSink.Kind;
 
-    private protected override bool KeyedAppendOverwrites => true;
-
     private protected override Settings NewTarget()
     {
         postgres.Reset();

@@ -1,5 +1,7 @@
+using ActorEtl.Connectors.Postgres;
 using ActorEtl.Kit;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Integration.Postgres;
 
@@ -146,16 +148,50 @@ public sealed class PostgresTypeTests(PostgresFixture postgres) : PostgresSinkTe
 
     [Theory]
     [InlineData("timestamptz", "timestamptz", "infinity")]
+    [InlineData("timestamptz", "timestamp", "-infinity")]
+    [InlineData("timestamptz", "text", "infinity")]
+    [InlineData("timestamptz", "text", "0044-03-15T12:00:00.000000Z BC")]
+    [InlineData("timestamp", "timestamptz", "0044-03-15T12:00:00.000000 BC")]
     [InlineData("date", "date", "0044-03-15 BC")]
-    [InlineData("date", "date", "10000-01-01")]
+    [InlineData("date", "text", "0044-03-15 BC")]
+    [InlineData("date", "text", "10000-01-01")]
     [InlineData("decimal", "numeric", "NaN")]
+    [InlineData("decimal(4,2)", "numeric", "NaN")]
+    [InlineData("int[]", "int[]", "{{1},{2}}")]
+    [InlineData("json[]", "jsonb[]", "[0:1]={1,2}")]
+    public async Task A_value_that_only_a_table_can_bring_lands_and_is_read_back(string declared, string actual, string value)
+    {
+        var row = await RowWithAsync(declared, value);
+        Sql($"CREATE TABLE t (odd {actual}, id int PRIMARY KEY)");
+        var sink = Open($"odd {declared}; id int");
+
+        await WriteAsync(sink, row);
+
+        var stored = Assert.Single(await sink.ScanAsync(default).ToListAsync());
+        Assert.Equal(value, stored.Unreadable ?? RowText.Of(RowReader.At(stored.Values, 0), Columns[0].Type));
+        Assert.Equal(row.Values, stored.Values);
+    }
+
+    [Theory]
+    [InlineData("decimal", "int", "NaN", "out of range for type integer")]
+    [InlineData("double", "bigint", "Infinity", "out of range for type bigint")]
+    [InlineData("decimal[]", "int[]", "{{1},{2}}", "one dimension")]
+    public async Task Such_a_value_is_refused_where_it_would_change(string declared, string actual, string value, string reason)
+    {
+        var row = await RowWithAsync(declared, value);
+        Sql($"CREATE TABLE t (odd {actual}, id int PRIMARY KEY)");
+
+        Assert.Contains(reason, Assert.Single(await OfferAsync(Open($"odd {declared}; id int"), row)).Reason);
+    }
+
+    [Theory]
     [InlineData("decimal(4,2)", "numeric", "1.005")]
     [InlineData("decimal(4,2)", "numeric", "100")]
     [InlineData("int", "text", "abc")]
     [InlineData("int", "numeric", "1.5")]
     [InlineData("int", "bigint", "3000000000")]
     [InlineData("json", "text", "{")]
-    [InlineData("int[]", "int[]", "{{1},{2}}")]
+    [InlineData("int[]", "int8[]", "{{1},{2}}")]
     public async Task A_scan_names_a_value_that_rows_cannot_hold_and_goes_on(string declared, string actual, string value)
     {
         Sql($"CREATE TABLE t (odd {actual}, id int PRIMARY KEY); INSERT INTO t VALUES ('{value}', 1), (null, 2)");
@@ -165,5 +201,13 @@ public sealed class PostgresTypeTests(PostgresFixture postgres) : PostgresSinkTe
         Assert.Equal([Columns.Row(null, 1), Columns.Row(null, 2)], rows.Select(row => row.Values));
         Assert.Contains("\"odd\"", rows[0].Unreadable);
         Assert.Null(rows[1].Unreadable);
+    }
+
+    /// <summary>A row of the value and the id 1, as PostgreSQL lays it out.</summary>
+    private async Task<SinkRow> RowWithAsync(string declared, string value)
+    {
+        Sql($"CREATE TABLE u AS SELECT '{value}'::{BaseType.OfRows(ColumnType.TryParse(declared).Value)} AS odd, 1 AS id");
+        var rows = await Open($"odd {declared}; id int", table: "u").ScanAsync(default).ToListAsync();
+        return new SinkRow(Assert.Single(rows).Values);
     }
 }

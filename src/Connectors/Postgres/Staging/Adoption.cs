@@ -18,7 +18,8 @@ internal sealed class Adoption(Session session, Target target, StageName stage, 
             FROM pg_class c, aclexplode(coalesce(relacl, acldefault('r', relowner))) WITH ORDINALITY item
             WHERE c.oid IN ($1::text::regclass, $2::text::regclass))
         SELECT CASE WHEN NOT is_model THEN format('REVOKE %s ON %s FROM %s', privilege_type, $1, role)
-            ELSE format('GRANT %s ON %s TO %s%s', privilege_type, $1, role, CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END) END
+            ELSE format('GRANT %s ON %s TO %s%s', privilege_type, $1, role,
+                CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END) END
         FROM acl WHERE (SELECT count(DISTINCT coalesce(relacl::text, '')) > 1
             FROM pg_class WHERE oid IN ($1::text::regclass, $2::text::regclass))
         ORDER BY is_model, ordinality

@@ -7,8 +7,6 @@ namespace ActorEtl.Connectors.Postgres.Staging;
 /// <summary>Finds the columns for which a row was refused. The server's message seldom names them.</summary>
 internal static class Blame
 {
-    private const int MaxValueLength = 100;
-
     /// <param name="places">The columns to blame, if any.</param>
     public static string Reason(Schema schema, ReadOnlySpan<byte> row, IReadOnlyList<int> places, string message)
     {
@@ -16,7 +14,7 @@ internal static class Blame
         foreach (var place in places)
         {
             var value = RowReader.At(row, place);
-            var text = value.IsNull ? "null" : $"`{Shorten(RowText.Of(value, schema[place].Type))}`";
+            var text = value.IsNull ? "null" : $"`{RowText.Brief(value, schema[place].Type)}`";
             named.Add($"column {schema[place].Name} is {text}");
         }
 
@@ -56,10 +54,6 @@ internal static class Blame
             WHERE indrelid = blame.culprit AND i.relname = blame.rule::name)
         """;
 
-    private static string Shorten(string text) => text.Length <= MaxValueLength
-        ? text
-        : $"{text[..(char.IsHighSurrogate(text[MaxValueLength - 1]) ? MaxValueLength - 1 : MaxValueLength)]}...";
-
     private static string Columns(TableFit fit, Func<FittedColumn, string> size)
     {
         var rows = fit.Columns.Select(column => $"({column.Place}, {Literal(column.Target.Name)}, {size(column)})");
@@ -84,8 +78,8 @@ internal static class Blame
     /// <summary>For a value that is too long for any index, the server names none.</summary>
     private static string LongestIndexed(TableFit fit) => $"""
         SELECT place FROM {Columns(fit, column => $"octet_length((actoretl.one).{Stage.Column(column.Place)}::text)")}
-        WHERE size > 1000 AND name IN (SELECT attname::text FROM pg_index
-            JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey) WHERE indrelid = {Literal(fit.Table.Sql)}::regclass)
+        WHERE size > 1000 AND name IN (SELECT attname::text FROM pg_index JOIN pg_attribute ON attrelid = indrelid
+            WHERE attnum = ANY (indkey) AND indrelid = {Literal(fit.Table.Sql)}::regclass)
         ORDER BY size DESC LIMIT 1
         """;
 }

@@ -4,7 +4,7 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Postgres.Staging;
 
-/// <summary>The staged rows that do not land: those that are refused, and those that a later one with their key replaces.</summary>
+/// <summary>The staged rows that do not land: the refused, and those that a later one with their key replaces.</summary>
 /// <param name="staged">A table of all the rows, with <c>n</c>.</param>
 internal sealed class LeftOut(Session session, StageForm form, string staged, int maxRefusals, CancellationToken cancel)
 {

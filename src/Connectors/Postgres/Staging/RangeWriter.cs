@@ -20,7 +20,10 @@ internal sealed class RangeWriter(PostgresStage stage, Session session, StageFor
         var name = stage.Registry.Name;
         var form = await stage.Registry.EnterAsync(
             session,
-            $"LOCK {name.Marks} IN ROW EXCLUSIVE MODE NOWAIT; SELECT set_config('actoretl.before', {Inserts(name)}::text, true)",
+            $"""
+            LOCK {name.Marks}, {name.Rows} IN ROW EXCLUSIVE MODE NOWAIT;
+            SELECT set_config('actoretl.before', {Inserts(name)}::text, true)
+            """,
             cancel);
         if (isCareful)
         {

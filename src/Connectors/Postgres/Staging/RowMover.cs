@@ -68,13 +68,13 @@ internal sealed class RowMover
 
     private async Task DropRepeatsAsync(long rows)
     {
-        var keys = await AroundAsync(
-            () => _session.ScalarAsync<long>(new($"SELECT count(*) FROM (SELECT FROM {Remaining} GROUP BY {_sql.Key}) k"), _cancel),
-            _sql.Fit.Key);
-        if (keys < rows - _leftOut.Count)
+        if (await AroundAsync(CountKeysAsync, _sql.Fit.Key) < rows - _leftOut.Count)
         {
             await _leftOut.DropRepeatsAsync(_sql.Key);
         }
+
+        Task<long> CountKeysAsync() =>
+            _session.ScalarAsync<long>(new($"SELECT count(*) FROM (SELECT FROM {Remaining} GROUP BY {_sql.Key}) k"), _cancel);
     }
 
     /// <summary>TRUNCATE would block readers, and show an empty table to those with an older snapshot.</summary>
@@ -87,8 +87,8 @@ internal sealed class RowMover
             && await HasRowsAsync(others))
         {
             throw new RunException(
-                $"{_target.Label} kept rows that were deleted from it. A rule, or a BEFORE trigger that returns NULL, does that: " +
-                "drop it, or use `mode: merge`.");
+                $"{_target.Label} kept rows that were deleted from it. " +
+                "A rule, or a BEFORE trigger that returns NULL, does that: drop it, or use `mode: merge`.");
         }
     }
 
@@ -111,7 +111,7 @@ internal sealed class RowMover
     /// <summary>The changes are found first, because ON CONFLICT locks even the rows that it leaves as they are.</summary>
     private async Task<(long Written, long Unchanged)> MergeAsync(long rows)
     {
-        var changes = await AroundAsync(() => _session.ChangeAsync(FindChanges(), _cancel), _sql.Changing);
+        var changes = await AroundAsync(() => _session.ChangeAsync(FindChanges(), _cancel), _sql.Fit.Columns);
         if (changes is null)
         {
             return default;
@@ -121,7 +121,8 @@ internal sealed class RowMover
         await _session.RunAsync($"ANALYZE {Changes}", _cancel);
         if (Mode == WriteMode.Append)
         {
-            await _leftOut.RefuseAsync($"SELECT n, '{MergeSql.NeverOverwrites}', ARRAY[differs] FROM {Changes} WHERE differs >= 0");
+            await _leftOut.RefuseAsync(
+                $"SELECT n, '{KeyedAppend.NeverOverwrites}', ARRAY[differs] FROM {Changes} WHERE differs >= 0");
         }
 
         return (_leftOut.IsTooMany ? 0 : await WriteAsync(Changes, WriteChangesAsync), unchanged);
@@ -138,7 +139,7 @@ internal sealed class RowMover
             """;
     }
 
-    /// <summary>Updates go first, since they may free a unique value. A plain insert costs half of one that may conflict.</summary>
+    /// <summary>Updates go first, since they may free a unique value. A plain insert is cheaper than an upsert.</summary>
     private async Task<long> WriteChangesAsync() =>
         (Mode == WriteMode.Append ? 0 : await _session.ChangeAsync(_sql.Upsert($"{Changes} s WHERE differs >= 0"), _cancel))
         + await _session.ChangeAsync(_sql.Insert($"{Changes} s WHERE differs IS NULL"), _cancel);
@@ -177,5 +178,6 @@ internal sealed class RowMover
         return _leftOut.IsTooMany ? null : await query();
     }
 
-    private Task<bool> HasRowsAsync(string rows) => _session.ScalarAsync<bool>(new($"SELECT EXISTS (SELECT FROM {rows})"), _cancel);
+    private Task<bool> HasRowsAsync(string rows) =>
+        _session.ScalarAsync<bool>(new($"SELECT EXISTS (SELECT FROM {rows})"), _cancel);
 }

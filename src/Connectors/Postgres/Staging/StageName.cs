@@ -17,7 +17,7 @@ internal sealed record StageName(long Id)
     /// <summary>Every transaction on the stage starts with this, so that <see cref="EndOthers"/> ends no stranger.</summary>
     public string Badge => $"SELECT pg_advisory_xact_lock_shared({Id})";
 
-    /// <summary>Ends the connections that are at work on the stage: that of a frozen node would hold its locks for ever.</summary>
+    /// <summary>Ends the connections at work on the stage: that of a frozen node would hold its locks for ever.</summary>
     public string EndOthers => $"""
         SELECT pg_terminate_backend(pid) FROM pg_locks
         WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::int8) = {Id} AND pid <> pg_backend_pid()

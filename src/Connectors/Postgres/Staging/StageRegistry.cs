@@ -30,7 +30,10 @@ internal sealed class StageRegistry(Target target, Guid run)
 
     /// <summary>Takes the stage off the list, and its marks with it.</summary>
     public Statement[] Strike =>
-        [new($"DELETE FROM actoretl.sink_stages WHERE {Ours} AND run = $3", _identity), new($"DROP TABLE IF EXISTS {Name.Marks}")];
+    [
+        new($"DELETE FROM actoretl.sink_stages WHERE {Ours} AND run = $3", _identity),
+        new($"DROP TABLE IF EXISTS {Name.Marks}"),
+    ];
 
     public OutageException Vanished() => new($"{target.Label}: the stage of this run is gone.");
 
@@ -104,10 +107,11 @@ internal sealed class StageRegistry(Target target, Guid run)
 
     private bool IsUsable(Entry? entry) => entry is { IsWhole: true } && entry.Run == run && entry.Layout == _layout;
 
+    /// <summary>Starts a transaction in which no other node creates or removes a stage of this route.</summary>
     private async Task TakeTurnAsync(Session session, CancellationToken cancel)
     {
         await session.BeginAsync(cancel);
-        await session.RunAsync($"SELECT pg_advisory_xact_lock({StageName.Of(target, Guid.Empty).Id ^ 1})", cancel);
+        await session.RunAsync($"SELECT pg_advisory_xact_lock({StageName.Of(target, Guid.AllBitsSet).Id})", cancel);
     }
 
     private async Task<Entry?> FindAsync(Session session, CancellationToken cancel)

@@ -1,6 +1,5 @@
 using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
-using ActorEtl.Shared;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Postgres.Staging;
@@ -56,22 +55,23 @@ internal static class StagedRows
         }
 
         var writer = new RowWriter(tuples);
-        var start = type.IsArray ? writer.BeginArray() : writer.BeginValue();
-        if (!type.IsArray)
+        var start = writer.BeginValue();
+        if (type.IsArray)
+        {
+            tuples.Append(StoredValue.HeaderOf(value));
+            BinaryPrimitives.WriteInt32BigEndian(tuples.Span[(start + ElementTypeOffset)..], JsonbTypeId);
+            for (var elements = value.Elements; !elements.AtEnd;)
+            {
+                AppendFinal(tuples, type.Element, elements.Next());
+            }
+        }
+        else
         {
             tuples.AppendByte(JsonbVersion);
             tuples.Append(value.Bytes);
-            writer.EndValue(start);
-            return;
         }
 
-        for (var elements = value.Elements; !elements.AtEnd;)
-        {
-            AppendFinal(tuples, type.Element, elements.Next());
-        }
-
-        writer.EndArray(start, type.Kind);
-        BinaryPrimitives.WriteInt32BigEndian(tuples.Span[(start + ElementTypeOffset)..], JsonbTypeId);
+        writer.EndValue(start);
     }
 
     private static RowBlock Respell(RowBlock stored, Schema schema)
@@ -85,10 +85,7 @@ internal static class StagedRows
                 var values = new RowReader(stored[row].Span);
                 for (var place = 0; place < schema.Count; place++)
                 {
-                    if (!StoredValue.TryWrite(block.Tuples, schema[place].Type, values.Next()))
-                    {
-                        throw new RunException($"The stage holds a value in column {schema[place].Name} that was not sent to it.");
-                    }
+                    StoredValue.Append(block.Tuples, schema[place].Type, values.Next());
                 }
 
                 block.EndRow();

@@ -98,7 +98,7 @@ public sealed class FirstLoadTests(PostgresFixture postgres) : StageTest(postgre
     [Fact]
     public async Task Within_a_range_the_row_written_last_lands_whatever_gap_it_was_stored_in()
     {
-        var rows = Many(3000, id => new string('x', id % 7 == 0 ? 1 : 1500) + id).Select(row => new[] { (int)row[0] % 10, row[1] });
+        var rows = Enumerable.Range(1, 3000).Select(n => new object?[] { n % 10, new string('x', n % 7 == 0 ? 1 : 1500) + n });
 
         var report = await CopyAsync(Stage(keyMayRepeat: true), rows);
 

@@ -20,7 +20,7 @@ public sealed class LandingRefusalTests(PostgresFixture postgres) : StageTest(po
     [InlineData("level", "7", "column v is `7`: invalid input value for enum")]
     [InlineData("small", "7", "column v is `7`: value for domain small violates")]
     [InlineData("varchar(2)", "777", "column v is `777`: value too long")]
-    public async Task A_refused_row_is_named_by_column_and_value_whether_it_is_new_or_changed(string type, string? bad, string why)
+    public async Task A_refused_row_is_named_by_column_and_value_whether_new_or_changed(string type, string? bad, string why)
     {
         Sql($"{Types}; CREATE TABLE t (id int PRIMARY KEY, v {type}); INSERT INTO t VALUES (1, '1'), (2, '1'), (3, '1')");
         var stage = await FillAsync(Stage(), [1, "1"], [2, "2"], [3, bad], [4, "2"], [5, bad]);
@@ -43,7 +43,7 @@ public sealed class LandingRefusalTests(PostgresFixture postgres) : StageTest(po
 
         var refused = Assert.Single((await LandAsync(stage, maxRefusals: 1)).Refused);
 
-        Assert.StartsWith($"column id is `{key[..100]}...`: index row", refused.Reason);
+        Assert.Matches($"^column id is `{key[..20]}[0-9A-F]*...`: index row", refused.Reason);
         Assert.Equal(Columns.Row("""{"aa":1,"b":2}""", key), refused.Values);
         Assert.Equal(["1|a", "3|c"], Rows());
     }

@@ -81,6 +81,19 @@ public sealed class LandingTests(PostgresFixture postgres) : StageTest(postgres)
     }
 
     [Fact]
+    public async Task A_load_replaces_a_table_without_a_unique_index_too()
+    {
+        Sql("CREATE TABLE t (id int, v text); INSERT INTO t VALUES (1, 'old'), (1, 'twice'), (NULL, 'z')");
+        await using var load = await Open("id int; v text", mode: WriteMode.Replace).BeginLoadAsync(default);
+
+        Assert.Empty(await load.WriteAsync([Put(1, "a"), Put(2, "early")], default));
+        Assert.Empty(await load.WriteAsync([Put(2, "late")], default));
+        await load.CommitAsync(default);
+
+        Assert.Equal(["1|a", "2|late"], Rows());
+    }
+
+    [Fact]
     public async Task Replace_keeps_the_old_version_of_a_row_that_is_refused()
     {
         Sql("CREATE TABLE t (id int PRIMARY KEY, v varchar(3)); INSERT INTO t VALUES (1, 'old'), (9, 'z')");
