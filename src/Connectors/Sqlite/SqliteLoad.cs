@@ -135,7 +135,8 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
     private void Copy(Database stage, Database database, Table table, CancellationToken cancel)
     {
-        using var staged = stage.Prepare(target.SelectSql);
+        // Keys that come in any order would each fetch another page of the index, all while the file is locked.
+        using var staged = stage.Prepare(target.Key.Count == 0 || table.KeyIsRowId ? target.SelectSql : target.SelectByKeySql);
         using var put = database.Prepare(Appends ? target.InsertSql(table) : target.PutSql(table, guarded: true));
         while (staged.Step())
         {

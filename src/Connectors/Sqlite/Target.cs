@@ -25,6 +25,8 @@ internal sealed class Target(string name, string label, SinkContext route)
     /// <summary>Reads in the order of storage, which for a table without a key is the order of writing.</summary>
     public string SelectSql => $"SELECT {List(All, Column)} FROM {Table} NOT INDEXED";
 
+    public string SelectByKeySql => $"{SelectSql} ORDER BY {List(Key, i => $"{Column(i)} COLLATE BINARY")}";
+
     /// <summary>Whether each column of the row with that key is as its parameter.</summary>
     public string CompareSql => $"SELECT {List(All, i => $"{Column(i)} IS ?{i + 1} COLLATE BINARY")} FROM {Table} WHERE {HasKey}";
 
