@@ -36,7 +36,10 @@ public class TwoNodeTests(SharedPostgres postgres, ITestOutputHelper output) : F
         {
             using var block = new Npgsql.NpgsqlCommand("begin; lock table leads in share mode", blocker);
             block.ExecuteNonQuery();
-            await UntilItSays(second, "Waiting for postgres");
+
+            // An earlier wait, as slices moved, would let it freeze in mid-write to the index, which has no fence.
+            var earlier = second.Log.Length;
+            await Until(() => second.Log[earlier..].Contains("Waiting for postgres"), "the second node waits for the lock");
             second.Freeze();
         }
 

@@ -130,6 +130,9 @@ public class ValueCases(SharedPostgres postgres) : World(postgres)
         Sql("drop table leads");
         Put(1, 1, "a");
         await BothComeToHold("1=a");
+
+        // Else that batch's own write might still come, and fill the index in the next record's place.
+        await Until(() => Kafka.Committed("actoretl.test.leads", Topic)[0] == 2, "that is committed too");
         Elastic.DeleteIndex("leads");
         Put(1, 1, "a");
         await BothComeToHold("1=a");

@@ -39,7 +39,12 @@ public sealed class GroupTests : KafkaTest
         NeedMock();
         var topic = Numbers(3);
         await using var reading = Open(topic);
-        using var unsettled = await reading.Next();
+        for (var unsettled = 0; unsettled < 3;)
+        {
+            // A busy machine may hand the three over in more than one batch.
+            using var batch = await reading.Next();
+            unsettled += batch.Count;
+        }
 
         Kafka.Mock.FailNext(KafkaRequest.Heartbeat, ErrorCode.IllegalGeneration);
 
@@ -89,6 +94,8 @@ public sealed class SharedDrainTests : KafkaTest
     [Fact]
     public async Task A_drain_that_joins_a_group_waits_for_its_share_and_says_so()
     {
+        // A wait is reported after 1.5 seconds, and the mock's rebalance must outlast that by far.
+        Options["session.timeout.ms"] = "6000";
         var topic = Numbers(10, partitions: 2);
         await using var holder = Open(topic);
         await Eventually(() => holder.Reader.Lag == 10);

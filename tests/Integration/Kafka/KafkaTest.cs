@@ -125,6 +125,21 @@ internal sealed class Reading(IRecordReader reader, MemoryProgress progress) : I
         return seen;
     }
 
+    /// <summary>Settles whatever comes, until something else has happened.</summary>
+    public async Task SettleUntil(Task happened)
+    {
+        using var stop = new CancellationTokenSource();
+        var next = reader.ReadAsync(stop.Token).AsTask();
+        for (; await Task.WhenAny(happened, next) == next; next = reader.ReadAsync(stop.Token).AsTask())
+        {
+            using var batch = await next;
+            await Settle(batch);
+        }
+
+        await stop.CancelAsync();
+        await happened;
+    }
+
     public ValueTask DisposeAsync() => reader.DisposeAsync();
 }
 

@@ -25,7 +25,9 @@ public sealed class OutageTests : KafkaTest
         }
 
         Assert.True(Diary.Has($"Resumed kafka topic {topic}"));
-        await Eventually(() => Kafka.Committed(Group, topic)[0] == 4);
+
+        // The session may also turn out to be lost only now, and then what was settled comes once more.
+        await reading.SettleUntil(Eventually(() => Kafka.Committed(Group, topic)[0] == 4));
         Assert.All(Diary.Lines, line => Assert.Matches("^(Waiting|Resumed|Debug) ", line));
     }
 

@@ -46,6 +46,17 @@ public sealed class SqliteFileTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task A_zero_loses_its_sign()
+    {
+        var schema = Setup.Schema("f double");
+        var sink = _bed.Sink(schema, []);
+
+        await sink.PutAsync(schema.Row("-0"));
+
+        Assert.Equal(schema.Row("0"), Assert.Single(await sink.ScanAsync(default).ToListAsync()).Values);
+    }
+
+    [Fact]
     public async Task A_table_of_the_most_columns_is_written_and_updated()
     {
         var schema = Setup.Schema(string.Join(';', Enumerable.Range(0, Limits.Columns).Select(i => $"c{i} int")));
