@@ -12,7 +12,7 @@ internal enum Verb : byte
     /// <summary>Index under the key. A conflict means that the row is superseded.</summary>
     Put,
 
-    /// <summary>Index under the key. A conflict is overcome.</summary>
+    /// <summary>Index under the key, or without one under the record's identity. A conflict is overcome.</summary>
     Overwrite,
 
     /// <summary>Delete the key. A conflict is overcome.</summary>
@@ -56,7 +56,7 @@ internal sealed class BulkBody : IDisposable
     /// <summary>Adds the operation, or returns why the server cannot take it. One bad id would fail its whole request.</summary>
     public string? Add(Operation operation, in SinkRow row)
     {
-        var id = Id(operation.Verb, row);
+        var id = Id(row);
         if (id.Length is 0 or > IdBytes)
         {
             return $"the key has {id.Length} bytes, and a document's id takes 1 to {IdBytes}";
@@ -91,19 +91,19 @@ internal sealed class BulkBody : IDisposable
         _id.Dispose();
     }
 
-    private ReadOnlySpan<byte> Id(Verb verb, in SinkRow row)
+    private ReadOnlySpan<byte> Id(in SinkRow row)
     {
         _id.Truncate(0);
-        switch (verb)
+        switch (_key)
         {
-            case Verb.AppendOnce:
+            case []:
                 var (stream, offset) = row.Id;
                 Utf8.TryWrite(_id.GetSpan(64), CultureInfo.InvariantCulture, $"{stream:x32}-{offset}", out var length);
                 _id.Advance(length);
                 break;
-            case var _ when _key is [var only] && RowReader.At(row.Values.Span, only).IsNull:
+            case [var only] when RowReader.At(row.Values.Span, only).IsNull:
                 break;
-            case var _ when _key is [var only] && _schema[only].Type is { Kind: ValueKind.Text, IsArray: false }:
+            case [var only] when _schema[only].Type is { Kind: ValueKind.Text, IsArray: false }:
                 return RowReader.At(row.Values.Span, only).Bytes;
             default:
                 Encoding.UTF8.GetBytes(RowText.Key(row.Values.Span, _schema, _key), _id);

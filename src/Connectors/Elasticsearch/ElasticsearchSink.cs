@@ -34,6 +34,8 @@ internal sealed class ElasticsearchSink : ISink
 
     public int Connections => _context.Settings.Get(ElasticsearchOptions.Connections);
 
+    public bool HasTransactions => _context.Mode == WriteMode.Replace;
+
     public async Task<string> CheckAsync(CancellationToken cancel)
     {
         if (_context.Mode == WriteMode.Replace)
@@ -72,7 +74,8 @@ internal sealed class ElasticsearchSink : ISink
     private Task<IReadOnlyList<RowFault>> LoadAsync(TargetIndex index, IReadOnlyList<SinkRow> rows, CancellationToken cancel) =>
         WriteAsync(index, rows, (row, number) => row.Action switch
         {
-            _ when _context.Key.Count == 0 => new Operation(number, Verb.AppendOnce, null),
+            // Not `create`: a run that resumes may bring its rows in another order, and then each number gets its new row.
+            _ when _context.Key.Count == 0 => new Operation(number, Verb.Overwrite, null),
             RowAction.Delete => new Operation(number, Verb.Delete, ExternalVersion.Lowest),
             _ => new Operation(number, Verb.Overwrite, ExternalVersion.Lowest),
         }, cancel);

@@ -184,7 +184,7 @@ public sealed class BulkTests
     }
 
     [Fact]
-    public async Task An_appending_load_that_meets_an_outage_midway_lands_each_row_once()
+    public async Task An_appending_load_that_meets_an_outage_midway_lands_each_row_once_in_whatever_order_they_come_again()
     {
         await using var rig = await StartAsync();
         await using var load = await rig.Sink(hasKey: false).BeginLoadAsync(default);
@@ -195,7 +195,7 @@ public sealed class BulkTests
 
         await Assert.ThrowsAsync<OutageException>(() => load.WriteAsync(rows, default));
         Assert.InRange(rig.Ids.Length, 1, 69);
-        Assert.Empty(await load.WriteAsync(rows, default));
+        Assert.Empty(await load.WriteAsync([.. rows.Select((row, at) => rows[^(at + 1)] with { Id = row.Id })], default));
 
         Assert.Equal(70, rig.Ids.Length);
         Assert.Distinct(rig.Server.Documents("leads").Values);

@@ -93,7 +93,7 @@ public sealed class ReplaceTests : IAsyncLifetime
         await merge.CommitAsync(default);
 
         Assert.Equal(Lead("a", "merged").Values.ToArray(), Assert.Single(await sink.ScanAsync(default).ToListAsync()).Values);
-        Assert.Equal("the index exists and its mapping fits", await _rig.Sink(wider, mode: WriteMode.Replace).CheckAsync(default));
+        Assert.Equal("the index exists and its mapping fits", await _rig.Sink(mode: WriteMode.Replace).CheckAsync(default));
         Assert.Single(_rig.Server.Indexes);
         Assert.Empty(_rig.Warnings);
     }

@@ -29,12 +29,12 @@ public abstract partial class SinkConformance
     }
 
     [SkippableFact]
-    public async Task An_appending_load_that_is_repeated_after_its_commit_lands_nothing_twice()
+    public async Task An_appending_load_that_is_repeated_in_any_order_lands_nothing_twice()
     {
         Skip.IfNot(RecognisesRepeatedLoads, "This sink does not know a load by its ids.");
         await LoadAsync(Open(Events, []), [Event(0)], [Event(1)]);
 
-        await LoadAsync(Open(Events, []), [Event(0), Event(1)]);
+        await LoadAsync(Open(Events, []), [Event(1) with { Id = Event(0).Id }, Event(0) with { Id = Event(1).Id }]);
         await AssertHoldsAsync(Open(Events, []), Events, Event(0), Event(1));
 
         await LoadAsync(Open(Events, []), [Event(0, stream: 2)]);

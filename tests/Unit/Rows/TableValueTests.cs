@@ -74,7 +74,8 @@ public sealed class TableValueTests
     public void Such_a_value_is_no_version(string type, string text)
     {
         var schema = Setup.Schema($"id int; v {type}");
-        var route = new Route("r", default, schema, []) { IsFromTable = true, Key = ["id"], Version = [new("v", schema[1].Type)] };
+        var route = new Route("r", default, schema, []) { IsFromTable = true, Key = ["id"] };
+        route = route with { Version = [new("v", schema[1].Type)] };
 
         Assert.StartsWith("The version `v`", Decode(route, $$"""{"id": 1, "v": "{{text}}"}""").Fault);
     }
