@@ -1,6 +1,7 @@
 using ActorEtl.Connectors.Elasticsearch;
 using ActorEtl.Connectors.Files;
 using ActorEtl.Connectors.Kafka;
+using ActorEtl.Connectors.Odbc;
 using ActorEtl.Connectors.Postgres;
 using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Sqlite;
@@ -16,6 +17,8 @@ internal static class ConnectorCatalog
         [
             KafkaSource.Kind,
             FilesSource.Kind,
+            OdbcSource.Hana,
+            OdbcSource.Kind,
             PostgresSource.Kind,
         ],
         Sinks:

@@ -8,7 +8,7 @@ internal static class NotBuilt
     public static readonly IReadOnlyList<string> FileKeys = ["schedule", "retries", "notify"];
     public static readonly IReadOnlyList<string> StepKeys = ["expect", "raw"];
     public static readonly IReadOnlyList<string> ColumnKeys = ["from_path"];
-    public static readonly IReadOnlyList<string> Sources = ["hana", "odbc", "http", "supabase", "sql"];
+    public static readonly IReadOnlyList<string> Sources = ["http", "supabase", "sql"];
     public static readonly IReadOnlyList<string> Sinks = ["kafka", "parquet", "jsonl", "iceberg"];
 
     /// <summary>Notes a mistake for each of these keys that a map has, and returns the rest of it.</summary>

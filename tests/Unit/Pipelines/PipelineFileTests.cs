@@ -30,7 +30,6 @@ public sealed class PipelineFileTests
     [SkippableTheory]
     [InlineData("api-to-s3")]
     [InlineData("breweries")]
-    [InlineData("hana-to-postgres")]
     [InlineData("supabase-to-kafka")]
     public void The_other_reference_pipelines_are_refused_only_for_what_is_not_built(string name)
     {

@@ -1,0 +1,24 @@
+namespace ActorEtl.Connectors.Odbc;
+
+/// <summary>
+/// A driver's calls block, and one that waits on a silent network ignores even a cancellation. So each runs on a thread of
+/// its own, where it starves no pool and can be left behind.
+/// </summary>
+internal static class BlockingCalls
+{
+    public static Task<T> Start<T>(Func<T> call) =>
+        Task.Factory.StartNew(call, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+
+    /// <summary>Runs one call when another has ended, in whatever way.</summary>
+    public static Task After(Task earlier, Action call) => earlier.ContinueWith(
+        ended =>
+        {
+            _ = ended.Exception;
+            call();
+        },
+        CancellationToken.None, TaskContinuationOptions.LongRunning, TaskScheduler.Default);
+
+    /// <summary>Disposes the result of a call that nobody waits for any more.</summary>
+    public static Task Discard<T>(Task<T> call) =>
+        After(call, () => (call.IsCompletedSuccessfully ? call.Result as IDisposable : null)?.Dispose());
+}

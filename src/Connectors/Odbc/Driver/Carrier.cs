@@ -1,0 +1,31 @@
+namespace ActorEtl.Connectors.Odbc.Driver;
+
+/// <summary>The form in which a driver is asked for a value. The numbers are those of ODBC's C types.</summary>
+internal enum Carrier : short
+{
+    /// <summary>ASCII, UTF-8 or CESU-8.</summary>
+    Chars = 1,
+    Utf16 = -8,
+
+    /// <summary>Bytes, or a text as the server sent it.</summary>
+    Raw = -2,
+    Int64 = -25,
+    Single = 7,
+    Double = 8,
+    TimestampParts = 93,
+}
+
+internal static class Carriers
+{
+    /// <summary>The bytes of the NUL that a driver puts after a value.</summary>
+    public static int Terminator(this Carrier carrier) => carrier switch { Carrier.Chars => 1, Carrier.Utf16 => 2, _ => 0 };
+
+    /// <summary>The bytes of every value; 0 if they vary.</summary>
+    public static int FixedWidth(this Carrier carrier) => carrier switch
+    {
+        Carrier.Single => 4,
+        Carrier.Int64 or Carrier.Double => 8,
+        Carrier.TimestampParts => 16,
+        _ => 0,
+    };
+}

@@ -1,0 +1,197 @@
+using System.Text;
+using ActorEtl.Shared.Rows;
+
+namespace ActorEtl.Connectors.Odbc.Driver;
+
+/// <summary>A result's column, as the driver describes it.</summary>
+/// <param name="SqlType">ODBC's number for its type.</param>
+/// <param name="Size">Its characters, bytes or digits; 0 if there is no limit.</param>
+internal sealed record DriverColumn(string Name, int SqlType, string TypeName, long Size, int Scale, bool IsUnsigned, bool IsNullable);
+
+/// <summary>A driver's statement. Columns and rows count from 0. Only <see cref="Cancel"/> may come from another thread.</summary>
+internal sealed class Statement(nint handle, bool isNarrow) : IDisposable
+{
+    /// <summary>In place of a value's length.</summary>
+    public const int NullLength = -1, UnknownLength = -4;
+
+    private const int RowStatuses = 25, RowsFetched = 26, RowsPerFetch = 27, RowFailed = 5;
+    private const ushort Close = 0, Unbind = 2, Unsigned = 8, TypeName = 14, Name = 1011;
+    private const int MostRows = 2000, FirstChunkBytes = 8 << 10, LaterChunkBytes = 1 << 20, LongestCharacter = 6;
+
+    // The driver keeps the addresses of these three until the statement is reset or freed.
+    private readonly nint[] _fetched = GC.AllocateArray<nint>(1, pinned: true);
+    private readonly ushort[] _statuses = GC.AllocateArray<ushort>(MostRows, pinned: true);
+    private byte[] _buffer = [];
+    private bool _isBound;
+    private volatile bool _isStopped;
+
+    public static int MostRowsPerFetch => MostRows;
+
+    public void Execute(string sql)
+    {
+        Reset();
+        Check(isNarrow ? Native.SQLExecDirect(handle, sql, Native.Terminated) : Native.SQLExecDirectW(handle, sql, Native.Terminated));
+    }
+
+    /// <summary>The columns that a query would have, without running it.</summary>
+    public List<DriverColumn> Describe(string sql)
+    {
+        Reset();
+        Check(isNarrow ? Native.SQLPrepare(handle, sql, Native.Terminated) : Native.SQLPrepareW(handle, sql, Native.Terminated));
+        return [.. Enumerable.Range(1, CountColumns()).Select(number => DescribeColumn((ushort)number))];
+    }
+
+    public void ListTables(string pattern)
+    {
+        Reset();
+        Check(Native.SQLTablesW(handle, null, 0, null, 0, pattern, Native.Terminated, null, 0));
+    }
+
+    public void ListPrimaryKey(string? catalog, string? schema, string table)
+    {
+        Reset();
+        Check(Native.SQLPrimaryKeysW(handle, catalog, LengthOf(catalog), schema, LengthOf(schema), table, Native.Terminated));
+    }
+
+    public void ListStatistics(string? catalog, string? schema, string table)
+    {
+        Reset();
+        Check(Native.SQLStatisticsW(
+            handle, catalog, LengthOf(catalog), schema, LengthOf(schema), table, Native.Terminated, indexes: 1, accuracy: 0));
+    }
+
+    public int CountColumns()
+    {
+        Check(Native.SQLNumResultCols(handle, out var count));
+        return count;
+    }
+
+    /// <summary>Starts binding. The buffer's bytes are arbitrary, and it serves until the next query.</summary>
+    public byte[] Reserve(int bytes)
+    {
+        _isBound = true;
+        _buffer = _buffer.Length < bytes ? GC.AllocateUninitializedArray<byte>(bytes, pinned: true) : _buffer;
+        Check(Native.SQLSetStmtAttrW(handle, RowsFetched, Native.AddressOf(_fetched), 0));
+        Check(Native.SQLSetStmtAttrW(handle, RowStatuses, Native.AddressOf(_statuses), 0));
+        return _buffer;
+    }
+
+    /// <summary>Has a column's values, and their lengths, fetched to these places in the reserved buffer.</summary>
+    public void Bind(int column, Carrier carrier, int width, int valuesAt, int lengthsAt) => Check(Native.SQLBindCol(
+        handle, (ushort)(column + 1), carrier, Native.AddressOf(_buffer, valuesAt), width, Native.AddressOf(_buffer, lengthsAt)));
+
+    /// <summary>A driver that has no block cursor goes on with one row at a time.</summary>
+    public void SetRowsPerFetch(int rows) => Native.SQLSetStmtAttrW(handle, RowsPerFetch, rows, 0);
+
+    /// <summary>Returns the count of rows, which is 0 after the last.</summary>
+    public int Fetch()
+    {
+        var result = Native.SQLFetch(handle);
+        Check(result);
+        var rows = result == Native.NoData ? 0 : _isBound ? (int)_fetched[0] : 1;
+
+        // An error in some rows of a block is reported as a mere warning.
+        return _isBound && result == Native.SuccessWithInfo && _statuses.AsSpan(0, rows).Contains((ushort)RowFailed)
+            ? throw DriverException.From(Native.StatementHandle, handle)
+            : rows;
+    }
+
+    public void MoveTo(int row) => Check(Native.SQLSetPos(handle, (nuint)row + 1, operation: 0, locking: 0));
+
+    /// <summary>Replaces the target's bytes with a value of the current row. False for a null.</summary>
+    /// <param name="mostBytes">Reading stops soon after this many, and the target is then longer than that.</param>
+    public bool Read(int column, Carrier carrier, ByteBuffer target, int mostBytes)
+    {
+        target.Truncate(0);
+        var (terminator, fixedWidth) = (carrier.Terminator(), carrier.FixedWidth());
+        for (var room = FirstChunkBytes; target.Length <= mostBytes;)
+        {
+            var chunk = target.GetSpan(room + terminator)[..(room + terminator)];
+            chunk[^(LongestCharacter + terminator)..].Clear();
+            nint left = 0;
+            var result = Native.SQLGetData(handle, (ushort)(column + 1), carrier, chunk, chunk.Length, ref left);
+            Check(result);
+            if (result == Native.NoData || left == NullLength)
+            {
+                return left != NullLength;
+            }
+
+            if (fixedWidth > 0 || (left >= 0 && left <= room))
+            {
+                target.Advance(fixedWidth > 0 ? fixedWidth : (int)left);
+                break;
+            }
+
+            target.Advance(Filled(chunk[..room], terminator));
+            room = left == UnknownLength ? LaterChunkBytes : (int)Math.Min(left - room, mostBytes) / 2 * 2 + FirstChunkBytes;
+        }
+
+        return true;
+    }
+
+    /// <summary>Makes every later call end with an <see cref="OperationCanceledException"/>.</summary>
+    public void Stop() => _isStopped = true;
+
+    /// <summary>Interrupts the call that is waiting for the server.</summary>
+    public void Cancel() => Native.SQLCancel(handle);
+
+    /// <summary>Closes the last result, and takes its buffers from the driver.</summary>
+    public void Reset()
+    {
+        Check(Native.SQLFreeStmt(handle, Close));
+        if (_isBound)
+        {
+            Check(Native.SQLFreeStmt(handle, Unbind));
+            SetRowsPerFetch(1);
+            _isBound = false;
+        }
+    }
+
+    public void Dispose()
+    {
+        Native.SQLFreeHandle(Native.StatementHandle, handle);
+        GC.KeepAlive(this);
+    }
+
+    /// <summary>A driver may end a chunk of text early, so as not to split a character.</summary>
+    private static int Filled(ReadOnlySpan<byte> chunk, int unit)
+    {
+        var length = chunk.Length;
+        while (unit > 0 && length > chunk.Length - LongestCharacter && !chunk[(length - unit)..length].ContainsAnyExcept((byte)0))
+        {
+            length -= unit;
+        }
+
+        return length;
+    }
+
+    private static short LengthOf(string? text) => text is null ? (short)0 : Native.Terminated;
+
+    private DriverColumn DescribeColumn(ushort number)
+    {
+        Check(Native.SQLDescribeColW(handle, number, 0, 0, out _, out var type, out var size, out var scale, out var nullable));
+        return new DriverColumn(
+            Attribute(number, Name).Text, type, Attribute(number, TypeName).Text, size > int.MaxValue ? 0 : (long)size, scale,
+            IsUnsigned: Attribute(number, Unsigned).Number == 1, IsNullable: nullable != 0);
+    }
+
+    private (string Text, int Number) Attribute(ushort column, ushort field)
+    {
+        var text = new byte[4096];
+        nint number = 0;
+        Check(isNarrow
+            ? Native.SQLColAttribute(handle, column, field, text, (short)(text.Length / 2), out _, ref number)
+            : Native.SQLColAttributeW(handle, column, field, text, (short)(text.Length / 2), out _, ref number));
+        return ((isNarrow ? Encoding.UTF8 : Encoding.Unicode).GetString(text).Split('\0')[0], (int)number);
+    }
+
+    private void Check(short result)
+    {
+        if (_isStopped)
+        {
+            throw new OperationCanceledException();
+        }
+
+        DriverException.ThrowIfFailed(result, Native.StatementHandle, handle);
+    }
+}

@@ -1,0 +1,32 @@
+using ActorEtl.Connectors.Tables;
+using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Options;
+
+namespace ActorEtl.Connectors.Odbc;
+
+/// <summary>The two table sources that read through an ODBC driver.</summary>
+internal static class OdbcSource
+{
+    public static SourceKind Hana { get; } = Declare(
+        "hana",
+        "A table, a view or a query of SAP HANA, read through SAP's ODBC driver.",
+        "DRIVER=HDBODBC;SERVERNODE=host:30015;UID=user;PWD={password}");
+
+    public static SourceKind Kind { get; } = Declare(
+        "odbc",
+        "A table, a view or a query of any database that has an ODBC driver.",
+        "DRIVER=MariaDB Unicode;SERVER=host;DATABASE=shop;UID=user;PWD={password}");
+
+    private static SourceKind Declare(string name, string doc, string example)
+    {
+        var connection = Option.Scalar("connection", "text", $"An ODBC connection string, such as `{example}`.", ConnectionString.Parse)
+            with { IsRequired = true, IsSecret = true };
+        return new SourceKind(name, doc, [connection, .. TableOptions.All], Create) { IsTable = true };
+
+        TableSource Create(SourceContext context)
+        {
+            var given = context.Settings.Get(connection);
+            return new TableSource(context, name, given.Server, new OdbcConnector(given, name == "hana", context.Log).ConnectAsync);
+        }
+    }
+}
