@@ -28,7 +28,10 @@ internal static class TableScan
         var columns = TableFit.ForReading(target.Route, table, target.Label).Columns;
         var leeway = new Leeway(
             [.. columns.Where(column => column.Target is { IsNotNull: true, Default: not null }).Select(column => column.Place)],
-            [.. columns.Where(Respells).Select(column => column.Place)]);
+            [.. columns.Where(Respells).Select(column => column.Place)])
+        {
+            Uuids = [.. columns.Where(column => column.Target.Type.Name == "uuid").Select(column => column.Place)],
+        };
         var query = $"SELECT {string.Join(", ", columns.Select(Selected))} FROM {table.Sql}";
         bool[] exact = [.. columns.Select(IsExact)];
         var isVerbatim = columns.All(column => IsExact(column) && column.Type.Kind != ValueKind.Json);

@@ -105,7 +105,11 @@ internal readonly record struct StoredRow(byte[] Values, string? Unreadable = nu
 /// <summary>The columns in which a target rightly holds something else than it was sent.</summary>
 /// <param name="Defaulted">A default stands in for a null.</param>
 /// <param name="Respelled">The column's own type rounds a value, or spells it another way.</param>
-internal sealed record Leeway(IReadOnlyList<int> Defaulted, IReadOnlyList<int> Respelled);
+internal sealed record Leeway(IReadOnlyList<int> Defaulted, IReadOnlyList<int> Respelled)
+{
+    /// <summary>The column is a uuid, which gives a text back in its own spelling.</summary>
+    public IReadOnlyList<int> Uuids { get; init; } = [];
+}
 
 /// <summary>The target has seen a later owner of these slices.</summary>
 internal sealed class FencedException(IReadOnlyList<int> slices) : Exception("Another node has taken over these slices.")
