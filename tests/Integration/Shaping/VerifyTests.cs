@@ -102,6 +102,35 @@ public sealed class VerifyTests(PostgresFixture postgres) : TableCommandTest(pos
         Assert.Equal(["""{"b":"1.50","a":"B"} differs in j, l"""], Differences(found, "key", "problem"));
     }
 
+    [Fact]
+    public async Task A_text_may_come_back_in_another_spelling_only_from_a_column_that_has_its_own()
+    {
+        Sql("""
+            create table source as select upper(md5('a')) id, 'DE  ' land, upper(md5('b')) guid, md5('c') hash;
+            create table target as select id::uuid, land::char(4), guid::uuid, upper(hash) hash from source
+            """);
+        Pipeline("key: [id, land]", to: To("target", "replace"));
+
+        Assert.Equal(["differs in hash"], Differences(await Start("verify", "--json").ExitsAsync(1), "problem"));
+    }
+
+    [Fact]
+    public async Task A_key_that_a_replaced_table_holds_twice_or_unreadably_is_a_difference()
+    {
+        Sql("""
+            create table source as select i id, i v from generate_series(1, 3) i;
+            create table target (id int, v text); insert into target values (1, '1'), (1, '1'), (2, 'two'), (3, '3'), (null, '4')
+            """);
+        Pipeline(to: To("target", "replace"));
+
+        Assert.Equal(
+            [
+                "1 is there more than once", "2 unreadable: column \"v\" holds `two`, which does not fit int",
+                "null should not be there",
+            ],
+            Differences(await Start("verify", "--json").ExitsAsync(1), "key", "problem"));
+    }
+
     [Theory]
     [InlineData("key: id")]
     [InlineData("")]

@@ -16,7 +16,6 @@ public sealed class DigestTests
     [InlineData("decimal", "1", "-1", false)]
     [InlineData("text", "", null, false)]
     [InlineData("text", "a", "A", false)]
-    [InlineData("text", "0A1B2C3D4E5F60718293A4B5C6D7E8F9", "0a1b2c3d-4e5f-6071-8293-a4b5c6d7e8f9", true)]
     [InlineData("json", """{"b": 1e2, "a": "\u0041"}""", """{"a":"A","b":100.0}""", true)]
     [InlineData("json", "[1,[2]]", "[[1],2]", false)]
     [InlineData("json", "1", "\"1\"", false)]

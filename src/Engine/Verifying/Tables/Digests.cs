@@ -21,20 +21,25 @@ internal sealed class Digests
     private readonly Route _route;
     private readonly int[] _key, _keyOrder;
     private readonly Schema _keySchema;
-    private readonly (ColumnType Type, int At, int Width)[] _marks;
+    private readonly (ColumnType Type, TextMatch Match, int At, int Width)[] _marks;
     private readonly int _keyAt = MarksAt;
 
-    public Digests(Route route, IEnumerable<Leeway> leeway)
+    public Digests(Route route, IReadOnlyList<Leeway> leeway)
     {
         var loose = leeway.SelectMany(sink => sink.Defaulted.Concat(sink.Respelled)).ToHashSet();
         (_route, _key) = (route, [.. route.KeyColumns().Order()]);
         _keySchema = new Schema([.. _key.Select(column => route.Schema[column])]);
         _keyOrder = [.. route.Key.Select(_keySchema.IndexOf)];
-        _marks = new (ColumnType, int, int)[route.Schema.Count];
+        _marks = new (ColumnType, TextMatch, int, int)[route.Schema.Count];
         for (var column = 0; column < _marks.Length; column++)
         {
             var width = _key.Contains(column) ? 0 : loose.Contains(column) ? sizeof(ulong) : ShortMark;
-            _marks[column] = (route.Schema[column].Type, _keyAt, width);
+
+            // A key must find its row, so it cannot be excused. But char(n) takes its last blanks for padding.
+            var match = leeway.Any(sink => sink.Uuids.Contains(column)) ? TextMatch.Uuid
+                : width == 0 && leeway.Any(sink => sink.Respelled.Contains(column)) ? TextMatch.Unpadded
+                : TextMatch.Exact;
+            _marks[column] = (route.Schema[column].Type, match, _keyAt, width);
             _keyAt += width;
         }
 
@@ -54,7 +59,7 @@ internal sealed class Digests
         MemoryMarshal.Write(digest.Append(_keyAt), (short)range);
         var values = new RowReader(row);
         var exact = 0UL;
-        foreach (var (type, at, width) in _marks)
+        foreach (var (type, match, at, width) in _marks)
         {
             var value = values.Next();
             if (width == 0)
@@ -63,13 +68,13 @@ internal sealed class Digests
             }
             else if (width == ShortMark)
             {
-                var hash = ValueHash.Of(value, type);
+                var hash = ValueHash.Of(value, type, match);
                 exact = ValueHash.Mix(hash, exact);
                 MemoryMarshal.Write(digest.Span[at..], (ushort)hash);
             }
             else
             {
-                MemoryMarshal.Write(digest.Span[at..], ValueHash.Of(value, type));
+                MemoryMarshal.Write(digest.Span[at..], ValueHash.Of(value, type, match));
             }
         }
 
@@ -113,7 +118,7 @@ internal sealed class Digests
         string? columns = null;
         for (var column = 0; column < _marks.Length; column++)
         {
-            var (_, at, width) = _marks[column];
+            var (_, _, at, width) = _marks[column];
             if (!source.Slice(at, width).SequenceEqual(stored.Slice(at, width))
                 && (width == ShortMark || !IsExcused(MarkOf(source, column), MarkOf(stored, column), column, leeway)))
             {
@@ -162,7 +167,8 @@ internal sealed class Digests
         foreach (var column in _key)
         {
             var value = values.Next();
-            hash = value.IsNull ? ValueHash.Mix(column, ~hash) : ValueHash.Of(value, _marks[column].Type, hash);
+            var (type, match, _, _) = _marks[column];
+            hash = value.IsNull ? ValueHash.Mix(column, ~hash) : ValueHash.Of(value, type, match, hash);
         }
 
         return hash;

@@ -71,11 +71,8 @@ internal sealed class KeyMatch(
                 continue;
             }
 
-            // A sink that is appended to has a row from every run, of which one must be right.
             ref var problem = ref CollectionsMarshal.GetValueRefOrAddDefault(_held, place.Start, out var isRepeat);
-            problem = isRepeat && sink.Mode != WriteMode.Append ? "is there more than once"
-                : isRepeat && problem is null ? null
-                : digests.Compare(At(place), entry.Span, sink.Leeway);
+            problem = isRepeat ? "is there more than once" : digests.Compare(At(place), entry.Span, sink.Leeway);
         }
     }
 

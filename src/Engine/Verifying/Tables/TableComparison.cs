@@ -46,7 +46,7 @@ internal sealed class TableComparison(StepContext context, ITableSource table, F
         // The sinks are seen first, so that a row which a run brings meanwhile is never taken for one to delete.
         _sinks = [.. context.CreateSinks(_route).Zip(_route.To, (sink, config) => new SinkSide(sink, config.Mode, _stop.Token))];
         await AllAsync(_sinks.Select<SinkSide, Func<Task>>(sink => sink.BeginAsync));
-        var digests = _digests = new Digests(_route, _sinks.Select(sink => sink.Leeway).OfType<Leeway>());
+        var digests = _digests = new Digests(_route, [.. _sinks.Select(sink => sink.Leeway).OfType<Leeway>()]);
         var scans = _sinks.Select<SinkSide, Func<Task>>(sink => () => sink.ReadAsync(digests));
         await AllAsync([() => ReadSourceAsync(digests), .. scans]);
 

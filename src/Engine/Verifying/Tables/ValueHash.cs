@@ -7,31 +7,39 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Verifying.Tables;
 
-/// <summary>Hashes values so that those which <see cref="RowComparison"/> holds equal have one hash.</summary>
+/// <summary>Which spellings of a text a sink cannot tell apart.</summary>
+internal enum TextMatch : byte
+{
+    Exact, Uuid, Unpadded,
+}
+
+/// <summary>Hashes values so that equal ones have one hash, however a sink spells them: 1.50 as 1.5, or -0 as 0.</summary>
 internal static class ValueHash
 {
     /// <summary>The hash of a null, and of nothing else.</summary>
     public const ulong Null = 0;
 
-    public static ulong Of(Value value, ColumnType type, ulong seed = 0) =>
-        value.IsNull ? Null : Math.Max(type.IsArray ? OfArray(value, type.Element, seed) : OfSingle(value, type.Kind, seed), 1);
+    public static ulong Of(Value value, ColumnType type, TextMatch match, ulong seed = 0) => value.IsNull
+        ? Null
+        : Math.Max(type.IsArray ? OfArray(value, type.Element, match, seed) : OfSingle(value, type.Kind, match, seed), 1);
 
     public static ulong Mix<T>(T part, ulong seed)
         where T : unmanaged => Mix(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in part)), seed);
 
     private static ulong Mix(ReadOnlySpan<byte> bytes, ulong seed) => XxHash3.HashToUInt64(bytes, (long)seed);
 
-    private static ulong OfSingle(Value value, ValueKind kind, ulong seed) => kind switch
+    private static ulong OfSingle(Value value, ValueKind kind, TextMatch match, ulong seed) => kind switch
     {
         // All but its scale, which stands between its sign and its digits.
         ValueKind.Decimal => Mix(value.Bytes[8..], Mix(value.Bytes[..6], seed)),
         ValueKind.Double => Mix(value.Double == 0 ? 0 : double.IsNaN(value.Double) ? double.NaN : value.Double, seed),
-        ValueKind.Text when value.Bytes.Length is 32 or 36 or 38 && Guid.TryParse(value.Bytes, out var uuid) => Mix(uuid, ~seed),
+        ValueKind.Text when match == TextMatch.Uuid && Guid.TryParse(value.Bytes, out var uuid) => Mix(uuid, ~seed),
+        ValueKind.Text when match == TextMatch.Unpadded => Mix(value.Bytes.TrimEnd((byte)' '), seed),
         ValueKind.Json => OfJson(value.Bytes, seed),
         _ => Mix(value.Bytes, seed),
     };
 
-    private static ulong OfArray(Value array, ColumnType element, ulong hash)
+    private static ulong OfArray(Value array, ColumnType element, TextMatch match, ulong hash)
     {
         for (var dimension = 0; dimension < array.Dimensions; dimension++)
         {
@@ -40,7 +48,7 @@ internal static class ValueHash
 
         for (var elements = array.Elements; !elements.AtEnd;)
         {
-            hash = Mix(Of(elements.Next(), element), hash);
+            hash = Mix(Of(elements.Next(), element, match), hash);
         }
 
         return hash;
