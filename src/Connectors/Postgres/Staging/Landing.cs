@@ -9,10 +9,10 @@ namespace ActorEtl.Connectors.Postgres.Staging;
 /// <summary>The one transaction in which a stage's rows reach the target, and the stage goes.</summary>
 internal sealed class Landing(Server server, Session session, Target target, StageRegistry registry, int maxRefusals) : ILanding
 {
-    // In kilobytes. Enough to sort and join tens of millions of rows in a few batches; a greater setting stands.
+    // In kilobytes. Enough to join in few batches and to build an index in parallel: more was no faster. A greater one stands.
     private const string Memory = """
         SELECT set_config(name, greatest(setting::int8, wanted)::text, false)
-        FROM (VALUES ('work_mem', 65536), ('maintenance_work_mem', 262144)) memory (name, wanted) JOIN pg_settings USING (name)
+        FROM (VALUES ('work_mem', 65536), ('maintenance_work_mem', 131072)) memory (name, wanted) JOIN pg_settings USING (name)
         """;
 
     private List<Statement> _lastSteps = [new($"DROP TABLE {registry.Name.Rows}")];

@@ -68,7 +68,12 @@ internal sealed class RowMover
 
     private async Task DropRepeatsAsync(long rows)
     {
-        if (await AroundAsync(CountKeysAsync, _sql.Fit.Key) < rows - _leftOut.Count)
+        // Sorting millions of keys beats hashing them, unless a collation has to compare them.
+        var hashes = _sql.Fit.Key.Any(column => column.Target.Type.IsText);
+        await _session.RunAsync($"SET enable_hashagg = {hashes}", _cancel);
+        var keys = await AroundAsync(CountKeysAsync, _sql.Fit.Key);
+        await _session.RunAsync("RESET enable_hashagg", _cancel);
+        if (keys < rows - _leftOut.Count)
         {
             await _leftOut.DropRepeatsAsync(_sql.Key);
         }

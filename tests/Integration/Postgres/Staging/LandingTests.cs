@@ -44,6 +44,17 @@ public sealed class LandingTests(PostgresFixture postgres) : StageTest(postgres)
     }
 
     [Fact]
+    public async Task A_small_stage_does_not_scan_a_large_table()
+    {
+        Sql("CREATE TABLE t (id int PRIMARY KEY, v text); INSERT INTO t SELECT id, 'old' FROM generate_series(1, 50000) id");
+
+        Assert.Equal((1, 1, 0, 0), Counts(await CopyAsync(Stage(), [7, "old"], [40_000, "new"])));
+
+        await UntilAsync("pg_stat_get_tuples_updated('t'::regclass) = 1");
+        Assert.Equal(["t"], Rows("SELECT seq_tup_read + idx_tup_fetch < 100 FROM pg_stat_user_tables WHERE relname = 't'"));
+    }
+
+    [Fact]
     public async Task Keys_that_are_one_to_the_table_are_repeats_and_a_table_may_be_all_key()
     {
         var id = Guid.NewGuid().ToString();
