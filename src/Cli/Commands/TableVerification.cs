@@ -35,7 +35,7 @@ internal static class TableVerification
         await using var comparison = new TableComparison(context, table, findings);
         await WatchAsync(call, context.Step, comparison, comparison.CompareAsync(call.Cancel));
         report.Tell($"{findings.DifferingRanges:N0} of {Output.Count(comparison.Ranges.Count, "range")} "
-            + (findings.DifferingRanges == 1 ? "differs" : "differ"));
+            + (findings.DifferingRanges == 1 || comparison.Ranges.Count == 1 ? "differs" : "differ"));
 
         var repair = repairs && findings.Differences > 0 ? comparison.RepairAsync(call.Cancel) : Task.FromResult(0L);
         await WatchAsync(call, context.Step, comparison, repair);
