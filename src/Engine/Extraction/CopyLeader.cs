@@ -14,6 +14,8 @@ namespace ActorEtl.Engine.Extraction;
 /// </summary>
 internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopping stopping)
 {
+    private static readonly TimeSpan StageWatch = TimeSpan.FromSeconds(30);
+
     private readonly CancellationToken _cancel = stopping.Gently;
     private string? _announced;
 
@@ -134,6 +136,12 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
         using var stop = _cancel.Register(() => ended.TrySetCanceled(_cancel));
         copy.Progress.Enter(CopyPhase.Reading);
         desk.Tell(new Reading(plan, terms, done, seats, IsLocal: targets.Staging is null, ended));
+        while (await Task.WhenAny(ended.Task, Task.Delay(StageWatch, CancellationToken.None)) != ended.Task)
+        {
+            // Readers cannot make a stage that has been dropped. Whatever fails here, they meet too, and report.
+            await ((Task)targets.StageFor(plan.Run).OpenAsync(_cancel)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+
         switch (await ended.Task)
         {
             case (RangeFailure.SnapshotLost, var reason):
