@@ -14,7 +14,7 @@ namespace ActorEtl.Engine.Extraction;
 /// </summary>
 internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopping stopping)
 {
-    private static readonly TimeSpan StageWatch = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan StageWatch = TimeSpan.FromSeconds(5);
 
     private readonly CancellationToken _cancel = stopping.Gently;
     private string? _announced;
@@ -35,6 +35,11 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
     /// <returns>Null if it has only finished the run of an earlier date.</returns>
     private async Task<CopyResult?> AttemptAsync()
     {
+        if (await copy.Store.FindResultAsync(_cancel) is { } ofAnotherNode)
+        {
+            return ofAnotherNode;
+        }
+
         copy.Progress.Enter(CopyPhase.Planning);
         await using var source = new SourceHold(await copy.Source.ConnectAsync(null, _cancel));
         var targets = copy.TargetsFor(source.Connection.Table);
@@ -136,12 +141,7 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
         using var stop = _cancel.Register(() => ended.TrySetCanceled(_cancel));
         copy.Progress.Enter(CopyPhase.Reading);
         desk.Tell(new Reading(plan, terms, done, seats, IsLocal: targets.Staging is null, ended));
-        while (await Task.WhenAny(ended.Task, Task.Delay(StageWatch, CancellationToken.None)) != ended.Task)
-        {
-            // Readers cannot make a stage that has been dropped. Whatever fails here, they meet too, and report.
-            await ((Task)targets.StageFor(plan.Run).OpenAsync(_cancel)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        }
-
+        await WatchStageAsync(targets.StageFor(plan.Run), ended);
         switch (await ended.Task)
         {
             case (RangeFailure.SnapshotLost, var reason):
@@ -151,6 +151,30 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
                 throw new BadRowsException(reason);
             case (_, var reason):
                 throw new RunException(reason);
+        }
+    }
+
+    /// <summary>
+    /// While no range gets done, looks whether the stage is still there. It may have been dropped, which readers cannot mend,
+    /// or landed by another node while this one was frozen.
+    /// </summary>
+    private async Task WatchStageAsync(IStage stage, TaskCompletionSource<Setback?> ended)
+    {
+        for (int? done = 0; await Task.WhenAny(ended.Task, Task.Delay(StageWatch, _cancel)) != ended.Task;)
+        {
+            var isStuck = done == copy.Progress.Reading?.RangesDone;
+            done = copy.Progress.Reading?.RangesDone;
+            try
+            {
+                if (isStuck && (await stage.OpenAsync(_cancel)).Landed is not null)
+                {
+                    ended.TrySetResult(null);
+                }
+            }
+            catch (ExplainedException)
+            {
+                // The readers meet it too, and report it.
+            }
         }
     }
 

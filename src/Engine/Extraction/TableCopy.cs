@@ -32,7 +32,7 @@ internal static class TableCopy
                 await (part.IsCompletedSuccessfully ? part : copy.Broken.Task);
             }
 
-            var result = await part;
+            var result = await part is { Failure.Length: 0 } success ? success : throw new RunException((await part).Failure);
             copy.Progress.Ranges = result.Ranges;
             status.Add(new Tally(result.Written, result.Duplicate, 0, 0, result.DeadLetters, result.NulRemoved, result.FractionCut));
         }
@@ -51,7 +51,7 @@ internal static class TableCopy
             var isOldest = copy.Node.IsOldest;
             if (await copy.Store.FindResultAsync(stopping.Gently) is { } result)
             {
-                return result.Failure.Length == 0 ? result : throw new RunException(result.Failure);
+                return result;
             }
 
             if (isOldest)
