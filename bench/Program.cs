@@ -7,7 +7,13 @@ Dictionary<string, Func<Rig, Task>> benchmarks = new()
     ["stall"] = StallBench.RunAsync,
     ["latency"] = LatencyBench.RunAsync,
     ["batches"] = BatchTypeBench.RunAsync,
+    ["copy"] = CopyBench.RunAsync,
 };
+if (args is [PlainOdbc.Command, var file])
+{
+    return await PlainOdbc.RunAsync(file);
+}
+
 if (args is not [var program, .. var chosen] || chosen.Except(benchmarks.Keys).Any())
 {
     Console.Error.WriteLine($"usage: scripts/bench [{string.Join("] [", benchmarks.Keys)}]");

@@ -10,6 +10,8 @@ internal sealed class Rig(string program) : IDisposable
 {
     public const string File = "pipeline.yaml";
 
+    public string Program => program;
+
     public PostgresServer Postgres { get; } = PostgresServer.Start();
 
     public KafkaCluster Kafka { get; } = KafkaCluster.Start();
