@@ -71,6 +71,7 @@ internal sealed class Conversion(ColumnType from, TableColumn column, bool mayRo
     private string? Scalar(string value) => from.Kind switch
     {
         var kind when To.Name == BaseType.NameOf(kind) && To.Modifier < 0 => value,
+        ValueKind.Decimal when To.Limited == BaseType.ToCreate(from.Element) => value,
         ValueKind.Text when To.IsJson => $"{value}::{To.Sql}",
         _ when To.IsJson => $"{Json(value)}::{To.Sql}",
         ValueKind.Bytes => null,

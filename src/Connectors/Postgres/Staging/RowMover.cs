@@ -68,11 +68,7 @@ internal sealed class RowMover
 
     private async Task DropRepeatsAsync(long rows)
     {
-        // Sorting millions of keys beats hashing them, unless a collation has to compare them.
-        var hashes = _sql.Fit.Key.Any(column => column.Target.Type.IsText);
-        await _session.RunAsync($"SET enable_hashagg = {hashes}", _cancel);
         var keys = await AroundAsync(CountKeysAsync, _sql.Fit.Key);
-        await _session.RunAsync("RESET enable_hashagg", _cancel);
         if (keys < rows - _leftOut.Count)
         {
             await _leftOut.DropRepeatsAsync(_sql.Key);
@@ -171,16 +167,26 @@ internal sealed class RowMover
         return await _search.RunAsync(table, rows => overwrites ? _sql.Upsert($"{rows} s") : _sql.Insert($"{rows} s"));
     }
 
-    /// <summary>Runs a query without the rows whose values these columns cannot take. Null if those are too many.</summary>
+    /// <summary>Runs a query by key without the rows that these columns cannot take. Null if those are too many.</summary>
     private async Task<long?> AroundAsync(Func<Task<long>> query, IEnumerable<FittedColumn> columns)
     {
-        if (await RefusalSearch.TryAsync(_session, query, _cancel) is { } count)
+        if (await RefusalSearch.TryAsync(_session, () => SortingAsync(query), _cancel) is { } count)
         {
             return count;
         }
 
         await _search.SiftAsync(_staged, columns.Select(column => $"{MergeSql.Converted(column)}::{column.Target.Limited}"));
         return _leftOut.IsTooMany ? null : await query();
+    }
+
+    /// <summary>Sorting millions of keys beats hashing them, unless a collation has to compare them.</summary>
+    private async Task<long> SortingAsync(Func<Task<long>> query)
+    {
+        var hashes = _sql.Fit.Key.Any(column => column.Target.Type.IsText);
+        await _session.RunAsync($"SET enable_hashagg = {hashes}; SET enable_hashjoin = {hashes}", _cancel);
+        var count = await query();
+        await _session.RunAsync("RESET enable_hashagg; RESET enable_hashjoin", _cancel);
+        return count;
     }
 
     private Task<bool> HasRowsAsync(string rows) =>
