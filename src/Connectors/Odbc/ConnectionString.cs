@@ -3,7 +3,7 @@ using ActorEtl.Shared;
 
 namespace ActorEtl.Connectors.Odbc;
 
-/// <summary>An ODBC connection string: `KEY=value;KEY={value; with }} doubled}`. Keys ignore case, and the first counts.</summary>
+/// <summary>What ODBC connects by: `KEY=value;KEY={value; with }} doubled}`. Keys ignore case, and the first counts.</summary>
 internal sealed partial class ConnectionString
 {
     private const int MostCharacters = 16 << 10;
@@ -40,8 +40,8 @@ internal sealed partial class ConnectionString
             entries.Add(Pair().Match(text, at) is { Success: true, Groups: var parts }
                 ? new Entry(parts["key"].Value.Trim(), parts["value"].Value.TrimEnd('\r', '\n'))
                 : throw new FormatException(
-                    $"must be an ODBC connection string such as `DRIVER=name;SERVER=host;UID=user;PWD={{password}}`, but its part "
-                    + $"{entries.Count + 1} is not KEY=value. Put a value with a `;` in braces, and double each `}}` in it."));
+                    $"must be an ODBC connection string such as `DRIVER=name;SERVER=host;UID=user;PWD={{password}}`, but "
+                    + $"its part {entries.Count + 1} is not KEY=value. Put a value with a `;` in braces, and double each `}}`."));
         }
 
         var parsed = new ConnectionString(entries);
@@ -69,7 +69,9 @@ internal sealed partial class ConnectionString
         return secrets.Redact(message);
     }
 
-    [GeneratedRegex(@"\G[;\s]*(?<key>[^=;{}\s][^=;{}]*)=[ \t]*(?:(?<value>\{(?>[^}]+|\}\})*\})\s*|(?<value>(?![ \t]*\{)[^;]*))(?:;|\z)")]
+    [GeneratedRegex(
+        @"\G[;\s]*(?<key>[^=;{}\s][^=;{}]*)=[ \t]*"
+        + @"(?:(?<value>\{(?>[^}]+|\}\})*\})\s*|(?<value>(?![ \t]*\{)[^;]*))(?:;|\z)")]
     private static partial Regex Pair();
 
     private sealed record Entry(string Key, string Written)

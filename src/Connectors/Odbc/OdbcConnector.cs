@@ -23,7 +23,8 @@ internal sealed partial class OdbcConnector(ConnectionString given, bool isHana,
     {
         // Protocol 7.4-1 sets no savepoint around each statement, in which a snapshot could not be shared.
         { IsPsqlOdbc: true } => given.With("LFConversion", "0").With("Protocol", "7.4-1").WithDefaults(
-            ("UseDeclareFetch", "1"), ("Fetch", "1000"), ("BoolsAsChar", "0"), ("KeepaliveTime", "60"), ("KeepaliveInterval", "10")),
+            ("UseDeclareFetch", "1"), ("Fetch", "1000"), ("BoolsAsChar", "0"),
+            ("KeepaliveTime", "60"), ("KeepaliveInterval", "10")),
         { IsMariaDb: true } when given.Find("STREAMRS") is not null => given.With("CHARSET", "utf8mb4"),
         { IsMariaDb: true } => given.With("CHARSET", "utf8mb4").WithDefaults(("NO_CACHE", "1"), ("FORWARDONLY", "1")),
         { IsMySql: true } => given.WithDefaults(("NO_CACHE", "1"), ("FORWARD_CURSOR", "1")),
@@ -95,7 +96,8 @@ internal sealed partial class OdbcConnector(ConnectionString given, bool isHana,
 
         var first = new Connection(given.Text);
         var tuned = Tuned(given, first.Facts);
-        if (Interlocked.Exchange(ref _effective, tuned) is null && first.Facts.IsMariaDb && first.Facts.Version < FirstStreamingMariaDb)
+        var isFirst = Interlocked.Exchange(ref _effective, tuned) is null;
+        if (isFirst && first.Facts.IsMariaDb && first.Facts.Version < FirstStreamingMariaDb)
         {
             LogNoStreaming(log, errors.Label, first.Facts.Version);
         }

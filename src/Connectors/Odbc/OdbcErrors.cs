@@ -23,7 +23,8 @@ internal sealed partial class OdbcErrors(string label, ConnectionString connecti
     public ExplainedException Explain(DriverException failure, bool isDead = false)
     {
         var text = Blanks().Replace(connection.Redact(failure.Message), " ").Trim().TrimEnd('.');
-        var codes = failure.State.Length == 0 ? "" : FormattableString.Invariant($" (SQLSTATE {failure.State}, code {failure.Code})");
+        var codes =
+            failure.State.Length == 0 ? "" : FormattableString.Invariant($" (SQLSTATE {failure.State}, code {failure.Code})");
         var said = $"{label}: {text}{codes}.";
         return Advice(failure) is { } advice ? new RunException($"{said} {connection.Redact(advice)}")
             : isDead || IsOutage(failure) ? new OutageException(said)
@@ -82,7 +83,8 @@ internal sealed partial class OdbcErrors(string label, ConnectionString connecti
             : Names("maria") || Names("maodbc") || Names("mysql") ? "MariaDB Connector/ODBC (`apt-get install odbc-mariadb`)"
             : Names("hdb") || isHana ? "the SAP HANA Client from tools.hana.ondemand.com, which has libodbcHDB.so"
             : "the database's ODBC driver";
-        return $"Install {package}, and give DRIVER= its library's path or its name in odbcinst.ini (`odbcinst -q -d` lists them).";
+        return $"Install {package}, and give DRIVER= its library's path or its name in odbcinst.ini "
+            + "(`odbcinst -q -d` lists them).";
 
         bool Names(string word) => driver.Contains(word, StringComparison.OrdinalIgnoreCase);
     }

@@ -19,14 +19,19 @@ internal static class OdbcSource
 
     private static SourceKind Declare(string name, string doc, string example)
     {
-        var connection = Option.Scalar("connection", "text", $"An ODBC connection string, such as `{example}`.", ConnectionString.Parse)
-            with { IsRequired = true, IsSecret = true };
+        var help = $"An ODBC connection string, such as `{example}`.";
+        var connection = Option.Scalar("connection", "text", help, ConnectionString.Parse) with
+        {
+            IsRequired = true,
+            IsSecret = true,
+        };
         return new SourceKind(name, doc, [connection, .. TableOptions.All], Create) { IsTable = true };
 
         TableSource Create(SourceContext context)
         {
             var given = context.Settings.Get(connection);
-            return new TableSource(context, name, given.Server, new OdbcConnector(given, name == "hana", context.Log).ConnectAsync);
+            var connector = new OdbcConnector(given, isHana: name == "hana", context.Log);
+            return new TableSource(context, name, given.Server, connector.ConnectAsync);
         }
     }
 }

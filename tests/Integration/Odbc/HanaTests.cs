@@ -97,7 +97,8 @@ public sealed class HanaTests(OdbcFixture fixture)
         var table = $"/BIC/{_table}'{{?";
         _hana.CreateTable(table, ["/BIC/ZFIELD NVARCHAR(9)", "order INTEGER", "a\"b INTEGER", "ORDER BY INTEGER"], "/BIC/ZFIELD");
         _hana.Insert(table, keys.Select(key => new object[] { key, 1, 2, 3 }));
-        await using var connection = await fixture.FromHana(("table", table), ("split", Map(("ranges", 9)))).ConnectAsync(null, default);
+        await using var connection =
+            await fixture.FromHana(("table", table), ("split", Map(("ranges", 9)))).ConnectAsync(null, default);
 
         var ranges = await connection.RowsByRangeAsync(await connection.PlanAsync(null, default));
 
@@ -110,7 +111,8 @@ public sealed class HanaTests(OdbcFixture fixture)
     {
         _hana.CreateTable(_table, ["GUID VARBINARY(16)"], "GUID");
         _hana.Insert(_table, Enumerable.Range(0, 256).Select(n => new object[] { new byte[] { (byte)n, 0x27 } }));
-        await using var connection = await fixture.FromHana(("table", _table), ("split", Map(("ranges", 4)))).ConnectAsync(null, default);
+        await using var connection =
+            await fixture.FromHana(("table", _table), ("split", Map(("ranges", 4)))).ConnectAsync(null, default);
 
         var ranges = await connection.RowsByRangeAsync(await connection.PlanAsync(null, default));
 
@@ -152,11 +154,15 @@ public sealed class HanaTests(OdbcFixture fixture)
     {
         Skip.If(HanaDatabase.IsReal, HanaDatabase.OnlyOnStandIn);
         using var hana = HanaDatabase.Create(fixture.Postgres, "SALES");
-        hana.CreateTable("EVENTS", ["ID BIGINT", "COL_A NVARCHAR(20)", "COL_B DECIMAL(12,2)", "DATA_EVENTO DATE", "X BLOB"], "ID");
-        hana.Insert("EVENTS", Enumerable.Range(0, 4000).Select(n => new object[] { n * n, "a", n, n % 2 == 0 ? null : "2024-01-31", null }));
+        hana.CreateTable(
+            "EVENTS", ["ID BIGINT", "COL_A NVARCHAR(20)", "COL_B DECIMAL(12,2)", "DATA_EVENTO DATE", "X BLOB"], "ID");
+        hana.Insert(
+            "EVENTS",
+            Enumerable.Range(0, 4000).Select(n => new object[] { n * n, "a", n, n % 2 == 0 ? null : "2024-01-31", null }));
         hana.Execute("""DROP VIEW "SYS"."M_TABLES" """);
         var source = OdbcSource.Hana.Source(
-            ("connection", hana.ConnectionString), ("table", "SALES.EVENTS"), ("select", new[] { "ID", "COL_A", "COL_B", "DATA_EVENTO" }),
+            ("connection", hana.ConnectionString), ("table", "SALES.EVENTS"),
+            ("select", new[] { "ID", "COL_A", "COL_B", "DATA_EVENTO" }),
             ("filter", "DATA_EVENTO IS NOT NULL AND col_a <> 'col_a'"), ("split", Map(("column", "ID"), ("ranges", 200))));
         await using var connection = await source.ConnectAsync(null, default);
 
@@ -173,7 +179,8 @@ public sealed class HanaTests(OdbcFixture fixture)
         Skip.If(HanaDatabase.IsReal, HanaDatabase.OnlyOnStandIn);
         _hana.CreateTable(_table, ["ID INTEGER"], "ID");
         _hana.Execute($"""INSERT INTO "{_table}" SELECT generate_series(1, 150000)""");
-        await using var connection = await fixture.FromHana(("table", _table), ("split", Map(("ranges", 2)))).ConnectAsync(null, default);
+        await using var connection =
+            await fixture.FromHana(("table", _table), ("split", Map(("ranges", 2)))).ConnectAsync(null, default);
 
         var ranges = await connection.RowsByRangeAsync(await connection.PlanAsync(null, default));
 

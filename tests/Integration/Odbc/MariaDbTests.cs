@@ -114,8 +114,9 @@ public sealed class MariaDbTests(OdbcFixture fixture)
     {
         var table = $"{_table}`'{{?";
         fixture.OnMariaDb($$"""
-            CREATE TABLE `{{table.Replace("`", "``")}}` (`/BIC/ZFIELD` VARCHAR(9) COLLATE utf8mb4_bin PRIMARY KEY, `order` INT, `a"b` INT,
-                `c``d\` INT, `é'{?` INT) SELECT k AS `/BIC/ZFIELD`, 1 AS `order`, 2 AS `a"b`, 3 AS `c``d\`, 4 AS `é'{?`
+            CREATE TABLE `{{table.Replace("`", "``")}}` (`/BIC/ZFIELD` VARCHAR(9) COLLATE utf8mb4_bin PRIMARY KEY,
+                `order` INT, `a"b` INT, `c``d\` INT, `é'{?` INT)
+            SELECT k AS `/BIC/ZFIELD`, 1 AS `order`, 2 AS `a"b`, 3 AS `c``d\`, 4 AS `é'{?`
             FROM (SELECT 'a''b' AS k UNION VALUES ('a\\'), ('a\\'''), ('{fn x}'), ('?'), ('-- '), ('😀'), ('"')) k
             """);
         await using var connection =
@@ -125,13 +126,15 @@ public sealed class MariaDbTests(OdbcFixture fixture)
 
         Assert.Equal(["/bic/zfield", "order", "a\"b", "c`d\\", "é'{?"], connection.Table.Schema.Select(column => column.Name));
         Assert.Equal(
-            ["\"", "-- ", "?", "a'b", @"a\", @"a\'", "{fn x}", "😀"], ranges.Select(rows => Assert.Single(rows).Replace("|1|2|3|4", "")));
+            ["\"", "-- ", "?", "a'b", @"a\", @"a\'", "{fn x}", "😀"],
+            ranges.Select(rows => Assert.Single(rows).Replace("|1|2|3|4", "")));
     }
 
     [Fact]
     public async Task Tables_that_differ_only_in_case_are_told_apart()
     {
-        fixture.OnMariaDb($"CREATE TABLE {_table}_ab (a INT PRIMARY KEY); CREATE TABLE {_table}_AB (b INT, c INT NOT NULL UNIQUE)");
+        fixture.OnMariaDb(
+            $"CREATE TABLE {_table}_ab (a INT PRIMARY KEY); CREATE TABLE {_table}_AB (b INT, c INT NOT NULL UNIQUE)");
 
         Assert.StartsWith("1 column, key a", await Check($"{_table}_ab"));
         Assert.StartsWith("2 columns, key c", await Check($"{fixture.MariaDbName}.{_table}_AB"));

@@ -26,7 +26,8 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
 
         var login = await Assert.ThrowsAsync<RunException>(() => Check(good.With("PWD", OdbcStrings.Braced(Password)).Text));
         var database = await Assert.ThrowsAsync<RunException>(() => Check(good.With("DATABASE", "absent").Text));
-        await Assert.ThrowsAsync<OutageException>(() => Check(good.With("SERVER", "127.0.0.1").With("PORT", $"{Loopback.FreePort()}").Text));
+        await Assert.ThrowsAsync<OutageException>(
+            () => Check(good.With("SERVER", "127.0.0.1").With("PORT", $"{Loopback.FreePort()}").Text));
 
         Assert.StartsWith($"odbc table t at {good.Find("SERVER")}:{good.Find("PORT")}/{good.Find("DATABASE")}: ", login.Message);
         Assert.EndsWith("Check the user and the password in `connection`.", login.Message);
@@ -126,7 +127,8 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
         using var relay = new Relay(fixture.PostgresUrl);
         using var cancel = new CancellationTokenSource();
         var frozen = relay.FreezeAt(frozenAt);
-        var source = OdbcSource.Kind.Source(("connection", $"{OdbcStrings.ForPostgres(relay.Url)};SSLmode=disable"), ("query", "SELECT 1"));
+        var source = OdbcSource.Kind.Source(
+            ("connection", $"{OdbcStrings.ForPostgres(relay.Url)};SSLmode=disable"), ("query", "SELECT 1"));
         var connecting = source.ConnectAsync(null, cancel.Token);
         var reading = ReadAsync();
         await frozen.WaitAsync(Patience);
@@ -140,7 +142,8 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
             await (await connecting).DisposeAsync();
         }
 
-        await UntilAsync(() => PostgresServer.Scalar<long>(fixture.PostgresUrl, $"SELECT count(*) {OthersInPostgres("true")}") == 0);
+        await UntilAsync(
+            () => PostgresServer.Scalar<long>(fixture.PostgresUrl, $"SELECT count(*) {OthersInPostgres("true")}") == 0);
 
         async Task ReadAsync() => await (await connecting).RowsAsync(cancel: cancel.Token);
     }

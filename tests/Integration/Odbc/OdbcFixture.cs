@@ -64,7 +64,10 @@ public sealed class OdbcFixture : ICollectionFixture<OdbcFixture>, IDisposable
         {
             Dialect = (connection, errors) => new GenericDialect(connection, errors),
         };
-        var kind = OdbcSource.Kind with { Create = context => new TableSource(context, "odbc", "unknown", connector.ConnectAsync) };
+        var kind = OdbcSource.Kind with
+        {
+            Create = context => new TableSource(context, "odbc", "unknown", connector.ConnectAsync),
+        };
         return kind.Source([("connection", text), .. keys]);
     }
 }

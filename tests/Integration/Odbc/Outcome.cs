@@ -21,7 +21,11 @@ internal sealed record Outcome(Schema Schema, List<string?[]> Rows, List<BadValu
             {
                 all.BadValues.AddRange(block.BadValues.Select(bad => bad with { Row = all.Rows.Count + bad.Row }));
                 all.Rows.AddRange(Enumerable.Range(0, block.Count).Select(row => all.Texts(block[row].Span)));
-                all = all with { NulRemoved = all.NulRemoved + block.NulRemoved, FractionCut = all.FractionCut + block.FractionCut };
+                all = all with
+                {
+                    NulRemoved = all.NulRemoved + block.NulRemoved,
+                    FractionCut = all.FractionCut + block.FractionCut,
+                };
             }
         }
 

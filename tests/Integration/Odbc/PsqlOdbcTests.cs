@@ -56,7 +56,8 @@ public sealed class PsqlOdbcTests(OdbcFixture fixture)
     {
         // The low byte of U+0127 is a quote, as is that of U+0122.
         var (name, odd) = ($"test_{Guid.NewGuid():N}", encoding == "UTF8" ? "\u0127\u0122" : "łő");
-        PostgresServer.Execute(fixture.PostgresUrl, $"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'");
+        PostgresServer.Execute(
+            fixture.PostgresUrl, $"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'");
         var url = new UriBuilder(fixture.PostgresUrl) { Path = name }.Uri.AbsoluteUri;
         PostgresServer.Execute(url, $"""
             CREATE TABLE "{odd}" ("k{odd}" text PRIMARY KEY, v text);
@@ -77,13 +78,16 @@ public sealed class PsqlOdbcTests(OdbcFixture fixture)
     [Fact]
     public async Task Long_and_short_rows_in_turns_arrive_once_each_and_whole()
     {
-        const string Rows = "SELECT n, repeat('é', CASE WHEN n / 40 % 90 = 1 THEN 150000 ELSE n % 700 END) AS v FROM generate_series(1, 9000) n";
+        const string Rows =
+            "SELECT n, repeat('é', CASE WHEN n / 40 % 90 = 1 THEN 150000 ELSE n % 700 END) AS v FROM generate_series(1, 9000) n";
 
         foreach (var source in new[] { fixture.FromPostgres(("query", Rows)), fixture.FromUnknown(("query", Rows)) })
         {
             var read = await Outcome.OfAsync(source);
 
-            Assert.Equal(Enumerable.Range(1, 9000).Select(n => $"{n}|{new string('é', n / 40 % 90 == 1 ? 150_000 : n % 700)}"), read.Lines);
+            Assert.Equal(
+                Enumerable.Range(1, 9000).Select(n => $"{n}|{new string('é', n / 40 % 90 == 1 ? 150_000 : n % 700)}"),
+                read.Lines);
         }
     }
 
@@ -134,7 +138,8 @@ public sealed class PsqlOdbcTests(OdbcFixture fixture)
     public async Task Without_a_dialect_odd_names_and_keys_never_change_the_meaning_of_the_SQL()
     {
         fixture.OnPostgres($$"""
-            CREATE TABLE "{{_table}}_%" ("a""b" varchar(9) COLLATE "C" PRIMARY KEY); CREATE TABLE "{{_table}}ab" (other int PRIMARY KEY);
+            CREATE TABLE "{{_table}}_%" ("a""b" varchar(9) COLLATE "C" PRIMARY KEY);
+            CREATE TABLE "{{_table}}ab" (other int PRIMARY KEY);
             INSERT INTO "{{_table}}_%" VALUES ('?'), ('\'), ('\\'''), ('a''b'), ('{fn x}')
             """);
         var source = fixture.FromUnknown(("table", $"PUBLIC.{_table.ToUpperInvariant()}_%"), ("split", Map(("ranges", 5))));

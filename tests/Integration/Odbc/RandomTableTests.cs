@@ -11,7 +11,8 @@ public sealed class RandomTableTests(OdbcFixture fixture)
     private const int Tables = 6;
 
     private static readonly int Seed = int.Parse(Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED") ?? "1");
-    private static readonly string[] Letters = ["a", "Z", "7", " ", "|", "!", "'", "\"", "\\", "{", "?", "\n", "\r\n", "é", "中", "😀"];
+    private static readonly string[] Letters =
+        ["a", "Z", "7", " ", "|", "!", "'", "\"", "\\", "{", "?", "\n", "\r\n", "é", "中", "😀"];
 
     // Each type as PostgreSQL, MariaDB and HANA spell it, and values as rows spell them.
     private static readonly Kind[] Kinds =
@@ -42,7 +43,8 @@ public sealed class RandomTableTests(OdbcFixture fixture)
     ];
 
     [Fact]
-    public Task Through_psqlODBC_every_type_arrives_equal() => CheckAsync(kind => kind.Postgres, OnPostgres, fixture.FromPostgres);
+    public Task Through_psqlODBC_every_type_arrives_equal() =>
+        CheckAsync(kind => kind.Postgres, OnPostgres, fixture.FromPostgres);
 
     [Fact]
     public Task Without_a_dialect_every_type_arrives_equal() =>
@@ -70,7 +72,8 @@ public sealed class RandomTableTests(OdbcFixture fixture)
         fixture.FromHana);
 
     private static async Task CheckAsync(
-        Func<Kind, string?> typeOf, Action<string, string[], List<object?[]>> create, Func<(string, object)[], ITableSource> source)
+        Func<Kind, string?> typeOf, Action<string, string[], List<object?[]>> create,
+        Func<(string, object)[], ITableSource> source)
     {
         var known = Kinds.Where(kind => typeOf(kind) is not null).ToArray();
         for (var seed = Seed; seed < Seed + Tables; seed++)
@@ -80,7 +83,8 @@ public sealed class RandomTableTests(OdbcFixture fixture)
             var kinds = seed == Seed ? known : random.GetItems(known, seed == Seed + 1 ? 120 : random.Next(1, 5));
             var nullShare = random.Next(4) / 5.0;
             var rows = Enumerable.Range(0, 4000 / Math.Max(kinds.Length, 2))
-                .Select(n => kinds.Select(kind => random.NextDouble() < nullShare ? null : kind.Value(random)).Prepend($"{n}").ToArray())
+                .Select(n => kinds.Select(kind => random.NextDouble() < nullShare ? null : kind.Value(random)).Prepend($"{n}"))
+                .Select(values => values.ToArray())
                 .ToList();
             create(table, ["N INTEGER", .. kinds.Select((kind, i) => $"C{i} {typeOf(kind)}")], rows);
 
@@ -100,10 +104,15 @@ public sealed class RandomTableTests(OdbcFixture fixture)
 
     private static string Script(string table, string[] columns, List<object?[]> rows, Func<object, string> literal) =>
         $"CREATE TABLE {table} ({string.Join(", ", columns)}); INSERT INTO {table} VALUES "
-        + string.Join(", ", rows.Select(row => $"({string.Join(", ", row.Select(value => value is null ? "NULL" : literal(value)))})"));
+        + string.Join(", ", rows.Select(row =>
+            $"({string.Join(", ", row.Select(value => value is null ? "NULL" : literal(value)))})"));
 
-    private static string? Spelled(object? value) =>
-        value switch { byte[] bytes => Convert.ToBase64String(bytes), bool truth => truth ? "true" : "false", _ => (string?)value };
+    private static string? Spelled(object? value) => value switch
+    {
+        byte[] bytes => Convert.ToBase64String(bytes),
+        bool truth => truth ? "true" : "false",
+        _ => (string?)value,
+    };
 
     private static string Plain(double number) => number.ToString(CultureInfo.InvariantCulture);
 
@@ -116,10 +125,12 @@ public sealed class RandomTableTests(OdbcFixture fixture)
 
     private static string Text(Random random, int most) => string.Concat(random.GetItems(Letters, random.Next(most + 1)));
 
-    private static byte[] Bytes(Random random, int most) => Encoding.Latin1.GetBytes(random.GetString("\0\\a\u00ff", random.Next(most + 1)));
+    private static byte[] Bytes(Random random, int most) =>
+        Encoding.Latin1.GetBytes(random.GetString("\0\\a\u00ff", random.Next(most + 1)));
 
     private void OnPostgres(string table, string[] columns, List<object?[]> rows) => fixture.OnPostgres(Script(
-        table, columns, rows, value => value is byte[] bytes ? $"'\\x{Convert.ToHexString(bytes)}'" : $"'{Spelled(value).Replace("'", "''")}'"));
+        table, columns, rows,
+        value => value is byte[] bytes ? $"'\\x{Convert.ToHexString(bytes)}'" : $"'{Spelled(value).Replace("'", "''")}'"));
 
     private sealed record Kind(string Postgres, string? MariaDb, string? Hana, Func<Random, object> Value)
     {

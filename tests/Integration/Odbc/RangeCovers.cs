@@ -58,9 +58,12 @@ public sealed partial class HanaRangeCover(OdbcFixture fixture) : RangeCover
 
     private protected override ITableSource Source(params (string Key, object Value)[] keys) => fixture.FromHana([
         .. keys.Select(pair =>
-            pair.Key == "query" || (pair.Key == "filter" && keys[0].Key == "query") ? (pair.Key, Quoted((string)pair.Value)) : pair)]);
+            pair.Key == "query" || (pair.Key == "filter" && keys[0].Key == "query")
+                ? (pair.Key, Quoted((string)pair.Value))
+                : pair)]);
 
-    private static string Quoted(string sql) => BareName().Replace(sql, name => HanaDatabase.Quote(name.Value.ToUpperInvariant()));
+    private static string Quoted(string sql) =>
+        BareName().Replace(sql, name => HanaDatabase.Quote(name.Value.ToUpperInvariant()));
 
     [GeneratedRegex(@"^CREATE TABLE (?<table>\w+) \((?<columns>.*)\)$")]
     private static partial Regex Creation();

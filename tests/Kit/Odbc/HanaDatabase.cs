@@ -52,11 +52,12 @@ public sealed class HanaDatabase : IDisposable
 
     public static string Quote(string name) => PostgresNames.Quote(name);
 
-    /// <param name="columns">Each a name as it is stored, then HANA's type: <c>ID BIGINT NOT NULL</c>, <c>N DECIMAL(12,6)</c>.</param>
+    /// <param name="columns">Each a name as it is stored, then HANA's type: <c>ID BIGINT NOT NULL</c>.</param>
     /// <param name="key">The columns of the primary key.</param>
     public void CreateTable(string table, string[] columns, params string[] key)
     {
-        var parsed = columns.Select(HanaColumn.Parse).Select(column => key.Contains(column.Name) ? column with { NotNull = true } : column)
+        var parsed = columns.Select(HanaColumn.Parse)
+            .Select(column => key.Contains(column.Name) ? column with { NotNull = true } : column)
             .ToList();
         var parts = parsed
             .Select(column => $"{Quote(column.Name)} {(IsReal ? column.Declared : HanaStandIn.TypeOf(column))}"
@@ -85,7 +86,8 @@ public sealed class HanaDatabase : IDisposable
         var tuples = rows.Select(row => $"({string.Join(", ", row.Select(Literal))})");
 
         // HANA takes one row in each statement.
-        Execute([.. tuples.Chunk(IsReal ? 1 : 5000).Select(some => $"INSERT INTO {Quote(table)} VALUES {string.Join(", ", some)}")]);
+        Execute([
+            .. tuples.Chunk(IsReal ? 1 : 5000).Select(some => $"INSERT INTO {Quote(table)} VALUES {string.Join(", ", some)}")]);
     }
 
     /// <summary>Runs SQL in the schema. With names in quotes, plain SQL suits both HANA and the stand-in.</summary>

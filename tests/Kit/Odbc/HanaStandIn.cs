@@ -12,7 +12,8 @@ internal sealed partial record HanaColumn(string Name, string Declared, string T
             parts["scale"].Captures.FirstOrDefault()?.Value, parts["required"].Success)
         : throw new ArgumentException($"`{text}` is not a name and one of HANA's types.");
 
-    [GeneratedRegex(@"^(?<name>.+?) (?<declared>(?<type>[A-Z_]+)(\((?<length>\d+)(, ?(?<scale>\d+))?\))?)(?<required> NOT NULL)?$")]
+    [GeneratedRegex(
+        @"^(?<name>.+?) (?<declared>(?<type>[A-Z_]+)(\((?<length>\d+)(, ?(?<scale>\d+))?\))?)(?<required> NOT NULL)?$")]
     private static partial Regex Definition();
 }
 
@@ -56,8 +57,9 @@ internal static class HanaStandIn
             INSERT INTO "SYS"."TABLE_COLUMNS" VALUES ({Literal(schema)}, {Literal(table)}, {Literal(column.Name)}, {i + 1},
                 '{column.Type}', {LengthOf(column)}, {ScaleOf(column)}, '{(column.NotNull ? "FALSE" : "TRUE")}')
             """),
-        .. key.Select((name, i) =>
-            $"""INSERT INTO "SYS"."CONSTRAINTS" VALUES ({Literal(schema)}, {Literal(table)}, {Literal(name)}, {i + 1}, 'TRUE')"""),
+        .. key.Select((name, i) => $"""
+            INSERT INTO "SYS"."CONSTRAINTS" VALUES ({Literal(schema)}, {Literal(table)}, {Literal(name)}, {i + 1}, 'TRUE')
+            """),
     ];
 
     public static string RegisterView(string schema, string view, string table) => $"""
@@ -74,5 +76,6 @@ internal static class HanaStandIn
         _ => "1",
     };
 
-    private static string ScaleOf(HanaColumn column) => column.Scale ?? (column is { Type: "DECIMAL", Length: not null } ? "0" : "NULL");
+    private static string ScaleOf(HanaColumn column) =>
+        column.Scale ?? (column is { Type: "DECIMAL", Length: not null } ? "0" : "NULL");
 }

@@ -59,8 +59,8 @@ public sealed class MariaDbServer : IDisposable
 
     /// <summary>Runs statements with MariaDB's own client, and returns each row with tabs between its values.</summary>
     public string[] Execute(string database, string sql) => Call(
-        "mariadb", sql, "--host=127.0.0.1", $"--port={Port}", $"--user={User}", $"--password={_password}", "--batch", "--binary-mode",
-        "--skip-column-names", "--default-character-set=utf8mb4", "--max-allowed-packet=1G", database)
+        "mariadb", sql, "--host=127.0.0.1", $"--port={Port}", $"--user={User}", $"--password={_password}", "--batch",
+        "--binary-mode", "--skip-column-names", "--default-character-set=utf8mb4", "--max-allowed-packet=1G", database)
         .Split('\n', StringSplitOptions.RemoveEmptyEntries);
 
     public void Dispose()
@@ -113,8 +113,9 @@ public sealed class MariaDbServer : IDisposable
     {
         string[] settings =
         [
-            $"--datadir={_folder}/data", $"--tmpdir={_folder}", "--innodb-log-file-size=16M", "--innodb-flush-log-at-trx-commit=0",
-            "--debug-no-sync", "--skip-name-resolve", .. Environment.IsPrivilegedProcess ? ["--user=root"] : Array.Empty<string>(),
+            $"--datadir={_folder}/data", $"--tmpdir={_folder}", "--innodb-log-file-size=16M",
+            "--innodb-flush-log-at-trx-commit=0", "--debug-no-sync", "--skip-name-resolve",
+            .. Environment.IsPrivilegedProcess ? ["--user=root"] : Array.Empty<string>(),
         ];
         Call("mariadb-install-db", "", [.. settings, "--skip-test-db"]);
         File.WriteAllText($"{_folder}/init.sql", $"GRANT ALL ON *.* TO {User} IDENTIFIED BY '{_password}' WITH GRANT OPTION;\n");
@@ -127,7 +128,8 @@ public sealed class MariaDbServer : IDisposable
             RedirectStandardInput = true,
         });
 
-        for (var waited = Stopwatch.StartNew(); !Log().Contains("ready for connections", StringComparison.Ordinal); Thread.Sleep(50))
+        var waited = Stopwatch.StartNew();
+        for (; !Log().Contains("ready for connections", StringComparison.Ordinal); Thread.Sleep(50))
         {
             if (waited.Elapsed > Patience || Log().Contains("Aborting", StringComparison.Ordinal))
             {

@@ -30,7 +30,9 @@ public sealed class OdbcErrorsTests
     [InlineData("40001", 1205, "[Microsoft][SQL Server]", true)]
     [InlineData("HYT00", 0, "", true)]
     public void An_outage_is_told_by_its_state_and_its_drivers_code(string state, int code, string message, bool isOutage) =>
-        Assert.IsType(isOutage ? typeof(OutageException) : typeof(RunException), _errors.Explain(new DriverException(state, code, message)));
+        Assert.IsType(
+            isOutage ? typeof(OutageException) : typeof(RunException),
+            _errors.Explain(new DriverException(state, code, message)));
 
     [Fact]
     public void A_password_that_a_driver_repeats_is_masked()

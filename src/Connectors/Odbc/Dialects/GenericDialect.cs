@@ -92,7 +92,7 @@ internal sealed class GenericDialect(Connection connection, OdbcErrors errors) :
         : $"{{fn CONCAT({{fn CONCAT({Spell(pieces[..(pieces.Length / 2)], prefix)}, {{fn CHAR(92)}})}}, "
             + $"{Spell(pieces[(pieces.Length / 2)..], prefix)})}}";
 
-    /// <summary>Rows of a table's owner, name, catalog and schema. Where there are no schemas, the catalog is the owner.</summary>
+    /// <summary>Rows of a table's owner, name, catalog and schema. Without schemas, the catalog is the owner.</summary>
     private List<string?[]> Candidates(NamePart table)
     {
         var spellings = new[] { table.Text, table.Text.ToUpperInvariant(), table.Text.ToLowerInvariant() };

@@ -54,7 +54,7 @@ internal sealed partial class HanaDialect(Connection connection, OdbcErrors erro
 
     protected override SourceColumn ColumnOf(DriverColumn column) => HanaTypes.Column(column);
 
-    /// <summary>Rows of a schema, a name, and TABLE or VIEW. A search without case reads the whole catalog, so it is last.</summary>
+    /// <summary>Rows of a schema, a name, and TABLE or VIEW. Ignoring case costs a scan, so it comes last.</summary>
     private List<string?[]> Candidates(SourceName name)
     {
         return Search((column, part) => $"{column} IN ({Text(part.Text)}, {Text(part.Text.ToUpperInvariant())})") is [_, ..] found
@@ -71,13 +71,13 @@ internal sealed partial class HanaDialect(Connection connection, OdbcErrors erro
             """).ConvertAll(row => new[] { row[0], row[1], kind });
     }
 
-    /// <summary>HANA compares bytes with a literal in hex. A server that folds names as HANA does not is asked if it does.</summary>
+    /// <summary>HANA compares bytes with a literal in hex. A server that is plainly not HANA is asked whether it can.</summary>
     private SourceColumn Confirmed(SourceColumn column, string table) =>
         Connection.Facts.FoldsNamesToLowerCase && column is { Type.Kind: ValueKind.Bytes, IsOrdered: true }
             ? column with { IsOrdered = Accepts($"SELECT 1 FROM {table} WHERE {Quote(column.Name)} < X'00' AND 1 = 0") }
             : column;
 
-    /// <summary>In a filter, a bare name means the upper-case column, also on a server that would fold it the other way.</summary>
+    /// <summary>A bare name means the upper-case column, also on a server that would fold it the other way.</summary>
     private string Folded(string sql) => !Connection.Facts.FoldsNamesToLowerCase ? sql : Token().Replace(sql, token =>
         token.Groups["name"].Value.ToUpperInvariant() is var name && _columnNames.Contains(name) ? Quote(name) : token.Value);
 

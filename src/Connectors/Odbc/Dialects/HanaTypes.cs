@@ -21,7 +21,8 @@ internal static class HanaTypes
         {
             // Whether an ALPHANUM arrives with its leading zeros depends on the client's version, so it makes no cut.
             IsOrdered = type.Kind is ValueKind.Text or ValueKind.Bytes ? isShort : OdbcTypes.IsOrdered(type),
-            Length = type is { Kind: ValueKind.Decimal, Precision: 0 } ? (native == "DECIMAL" ? FloatingLength : SmallDecimalLength)
+            Length = type is { Kind: ValueKind.Decimal, Precision: 0 }
+                ? (native == "DECIMAL" ? FloatingLength : SmallDecimalLength)
                 : isShort || native == "ALPHANUM" ? length ?? 0
                 : 0,
         };
@@ -31,7 +32,7 @@ internal static class HanaTypes
     public static SourceColumn Column(DriverColumn column)
     {
         var (native, plain) = (column.TypeName.ToUpperInvariant(), OdbcTypes.ColumnOf(column));
-        var isFloating = plain.Type.Kind == ValueKind.Decimal && plain.Type.Precision is 0 or SmallDecimalDigits or FloatingDigits;
+        var isFloating = plain.Type is { Kind: ValueKind.Decimal, Precision: 0 or SmallDecimalDigits or FloatingDigits };
         return isFloating ? Column(column.Name, "DECIMAL", null, null)
             : native is "BOOLEAN" or "ALPHANUM" or "BIGINT" || native.StartsWith("ST_", StringComparison.Ordinal)
                 ? Column(column.Name, native, column.Size, null)

@@ -23,18 +23,21 @@ internal sealed class MariaDbDialect(Connection connection, OdbcErrors errors) :
     public override void Begin(string? snapshot)
     {
         // A TIMESTAMP is shown in the session's zone. A server gives up on a streaming reader that pauses for a minute.
-        Connection.Statement.Execute("SET time_zone = '+00:00', net_write_timeout = 3600, sql_select_limit = 18446744073709551615");
+        Connection.Statement.Execute(
+            "SET time_zone = '+00:00', net_write_timeout = 3600, sql_select_limit = 18446744073709551615");
         Connection.Statement.Execute("SET SESSION TRANSACTION READ ONLY");
     }
 
     public override SourceTable Find(SourceName name)
     {
-        var inSchema = name.Schema is null ? "TABLE_SCHEMA = DATABASE()" : $"LOWER(TABLE_SCHEMA) = LOWER({Text(name.Schema.Text)})";
+        var inSchema =
+            name.Schema is null ? "TABLE_SCHEMA = DATABASE()" : $"LOWER(TABLE_SCHEMA) = LOWER({Text(name.Schema.Text)})";
         var table = Choose(name, Connection.Query(
             "SELECT TABLE_SCHEMA, TABLE_NAME FROM information_schema.TABLES "
             + $"WHERE {inSchema} AND LOWER(TABLE_NAME) = LOWER({Text(name.Table.Text)})"));
         var columns = About(
-            table, "COLUMNS", "COLUMN_NAME, DATA_TYPE, COLUMN_TYPE, CHARACTER_MAXIMUM_LENGTH, NUMERIC_PRECISION, NUMERIC_SCALE, IS_NULLABLE",
+            table, "COLUMNS",
+            "COLUMN_NAME, DATA_TYPE, COLUMN_TYPE, CHARACTER_MAXIMUM_LENGTH, NUMERIC_PRECISION, NUMERIC_SCALE, IS_NULLABLE",
             "ORDER BY ORDINAL_POSITION");
         var parts = About(
             table, "STATISTICS", "INDEX_NAME, COLUMN_NAME, NON_UNIQUE, INDEX_TYPE",
@@ -42,9 +45,7 @@ internal sealed class MariaDbDialect(Connection connection, OdbcErrors errors) :
         var onExpressions = parts.Where(part => part[1] is null).Select(part => part[0]).ToHashSet();
         return new SourceTable(
             $"{Quote(table[0]!)}.{Quote(table[1]!)}",
-            columns.ConvertAll(row => Column(
-                row[0]!, row[1]!, row[2]!.Contains("unsigned", StringComparison.Ordinal), Number(row[3] ?? row[4]) ?? 0, Number(row[5]))
-                with { IsNullable = row[6] == "YES" }),
+            columns.ConvertAll(Column),
             Indexes(parts.Where(part => part[2] == "0" && !onExpressions.Contains(part[0])).Select(part => (part[0], part[1]))),
             Number(About(table, "TABLES", "TABLE_ROWS", "").FirstOrDefault()?[0]),
             CanSample: false)
@@ -54,7 +55,7 @@ internal sealed class MariaDbDialect(Connection connection, OdbcErrors errors) :
     }
 
     /// <summary>Whether a backslash escapes depends on the session's mode, so all but plain text is written in hex.</summary>
-    protected override string Text(string text) => text.All(letter => char.IsAsciiLetterOrDigit(letter) || " _-.:@/".Contains(letter))
+    protected override string Text(string text) => text.All(IsPlain)
         ? $"'{text}'"
         : $"_utf8mb4 X'{Convert.ToHexString(Encoding.UTF8.GetBytes(text))}'";
 
@@ -65,6 +66,15 @@ internal sealed class MariaDbDialect(Connection connection, OdbcErrors errors) :
         return plain.Type.Kind is ValueKind.Text or ValueKind.Bytes && name is not ("bit" or "json")
             ? plain
             : Column(column.Name, name, column.IsUnsigned, column.Size, column.Scale);
+    }
+
+    private static bool IsPlain(char letter) => char.IsAsciiLetterOrDigit(letter) || " _-.:@/".Contains(letter);
+
+    private static SourceColumn Column(string?[] row)
+    {
+        var isUnsigned = row[2]!.Contains("unsigned", StringComparison.Ordinal);
+        var column = Column(row[0]!, row[1]!, isUnsigned, Number(row[3] ?? row[4]) ?? 0, Number(row[5]));
+        return column with { IsNullable = row[6] == "YES" };
     }
 
     /// <param name="size">Its characters, bytes, bits or digits.</param>

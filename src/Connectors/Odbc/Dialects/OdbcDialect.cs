@@ -46,7 +46,8 @@ internal abstract class OdbcDialect(Connection connection, OdbcErrors errors) : 
 
     protected static string WallTime(Value timestamp) => Moments.TimestampText(timestamp.Int64, utc: false).Replace('T', ' ');
 
-    protected static long? Number(string? text) => long.TryParse(text, CultureInfo.InvariantCulture, out var number) ? number : null;
+    protected static long? Number(string? text) =>
+        long.TryParse(text, CultureInfo.InvariantCulture, out var number) ? number : null;
 
     /// <summary>Without an exponent, which not every parser takes in a clause.</summary>
     protected static string Plain(double share) => Math.Max(share, 1e-9).ToString("0.#########", CultureInfo.InvariantCulture);

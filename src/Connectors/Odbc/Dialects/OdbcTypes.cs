@@ -10,8 +10,8 @@ internal static class OdbcTypes
     /// <summary>The native type of a column of four-byte floats, whatever its database calls it.</summary>
     public const string Single = "REAL";
 
-    private const int Char = 1, Numeric = 2, Decimal = 3, Integer = 4, SmallInt = 5, Float = 6, Real = 7, Double = 8, VarChar = 12;
-    private const int Date = 91, Time = 92, Timestamp = 93, Boolean = 16;
+    private const int Char = 1, Numeric = 2, Decimal = 3, Integer = 4, SmallInt = 5, Float = 6, Real = 7, Double = 8;
+    private const int VarChar = 12, Date = 91, Time = 92, Timestamp = 93, Boolean = 16;
     private const int Binary = -2, VarBinary = -3, LongVarBinary = -4, BigInt = -5, TinyInt = -6, Bit = -7;
     private const int WideChar = -8, WideVarChar = -9, Guid = -11;
     private const int SqlServerUserType = -151, SqlServerTime = -154, SqlServerOffset = -155, Db2Blob = -98, Db2DecFloat = -360;

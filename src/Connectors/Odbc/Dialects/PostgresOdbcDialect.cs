@@ -104,15 +104,18 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
             SELECT {string.Join(", ", names.Select(name => $"pg_typeof(COALESCE({name}, NULL))::text"))}
             FROM (SELECT) one LEFT JOIN ({empty}) empty ({string.Join(", ", names)}) ON true
             """)[0];
-        return [.. described.Zip(types, (column, type) => Column(column.Name, type!, modifier: -1) is var found && type == "numeric"
-            ? found with { Type = OdbcTypes.ColumnOf(column).Type is { Kind: ValueKind.Decimal } exact ? exact : found.Type }
-            : found)];
+        return [.. described.Zip(types, (column, type) => (type, OdbcTypes.ColumnOf(column).Type) switch
+        {
+            ("numeric", { Kind: ValueKind.Decimal } sized) => new SourceColumn(column.Name, sized, type),
+            _ => Column(column.Name, type!, modifier: -1),
+        })];
     }
 
     public override ResultReader Read(string query, IReadOnlyList<SourceColumn> columns)
     {
         var packed = new PackedRows(columns, _carrier);
-        return new ResultReader(Connection, packed.Query(query, _isUtf8), columns, [.. columns.Select(_ => Carrier.Chars)], packed);
+        return new ResultReader(
+            Connection, packed.Query(query, _isUtf8), columns, [.. columns.Select(_ => Carrier.Chars)], packed);
     }
 
     private static bool IsTrue(string? flag) => flag is "1" or "t" or "-1";

@@ -17,7 +17,8 @@ internal sealed partial class Connection : IDisposable
     // One for the process, so that drivers are not unloaded and loaded again between connections.
     private static readonly Lazy<nint> Environment = new(() =>
     {
-        DriverException.ThrowIfFailed(Native.SQLAllocHandle(Native.EnvironmentHandle, 0, out var handle), Native.EnvironmentHandle, 0);
+        var allocated = Native.SQLAllocHandle(Native.EnvironmentHandle, 0, out var handle);
+        DriverException.ThrowIfFailed(allocated, Native.EnvironmentHandle, 0);
         DriverException.ThrowIfFailed(Native.SQLSetEnvAttr(handle, OdbcVersion, 3, 0), Native.EnvironmentHandle, handle);
         return handle;
     });

@@ -55,7 +55,8 @@ internal static partial class Native
     public static partial short SQLGetInfoW(nint connection, ushort info, Span<byte> value, short room, out short length);
 
     [LibraryImport(Manager, StringMarshalling = StringMarshalling.Utf16)]
-    public static partial short SQLNativeSqlW(nint connection, string sql, int length, Span<byte> text, int room, out int written);
+    public static partial short SQLNativeSqlW(
+        nint connection, string sql, int length, Span<byte> text, int room, out int written);
 
     [LibraryImport(Manager)]
     public static partial short SQLEndTran(short kind, nint handle, short completion);
@@ -85,7 +86,8 @@ internal static partial class Native
 
     [LibraryImport(Manager, StringMarshalling = StringMarshalling.Utf16)]
     public static partial short SQLPrimaryKeysW(
-        nint statement, string? catalog, short catalogLength, string? schema, short schemaLength, string table, short tableLength);
+        nint statement, string? catalog, short catalogLength, string? schema, short schemaLength, string table,
+        short tableLength);
 
     [LibraryImport(Manager, StringMarshalling = StringMarshalling.Utf16)]
     public static partial short SQLStatisticsW(
@@ -118,7 +120,8 @@ internal static partial class Native
     public static partial short SQLSetPos(nint statement, nuint row, ushort operation, ushort locking);
 
     [LibraryImport(Manager)]
-    public static partial short SQLGetData(nint statement, ushort column, Carrier type, Span<byte> value, nint room, ref nint length);
+    public static partial short SQLGetData(
+        nint statement, ushort column, Carrier type, Span<byte> value, nint room, ref nint length);
 
     [LibraryImport(Manager)]
     public static partial short SQLFreeStmt(nint statement, ushort option);

@@ -6,31 +6,37 @@ namespace ActorEtl.Connectors.Odbc.Driver;
 /// <summary>A result's column, as the driver describes it.</summary>
 /// <param name="SqlType">ODBC's number for its type.</param>
 /// <param name="Size">Its characters, bytes or digits; 0 if there is no limit.</param>
-internal sealed record DriverColumn(string Name, int SqlType, string TypeName, long Size, int Scale, bool IsUnsigned, bool IsNullable);
+internal sealed record DriverColumn(
+    string Name, int SqlType, string TypeName, long Size, int Scale, bool IsUnsigned, bool IsNullable);
 
-/// <summary>A driver's statement. Columns and rows count from 0. Only <see cref="Cancel"/> may come from another thread.</summary>
+/// <summary>A driver's statement. Columns and rows count from 0. Only <see cref="Cancel"/> is for other threads.</summary>
 internal sealed class Statement(nint handle, bool isNarrow) : IDisposable
 {
     /// <summary>In place of a value's length.</summary>
     public const int NullLength = -1, UnknownLength = -4;
 
+    /// <summary>In bytes, as CESU-8 spells it.</summary>
+    public const int LongestCharacter = 6;
+
+    public const int MostRowsPerFetch = 2000;
+
     private const int RowStatuses = 25, RowsFetched = 26, RowsPerFetch = 27, RowFailed = 5;
     private const ushort Close = 0, Unbind = 2, Unsigned = 8, TypeName = 14, Name = 1011;
-    private const int MostRows = 2000, FirstChunkBytes = 8 << 10, LaterChunkBytes = 1 << 20, LongestCharacter = 6;
+    private const int FirstChunkBytes = 8 << 10, LaterChunkBytes = 1 << 20;
 
     // The driver keeps the addresses of these three until the statement is reset or freed.
     private readonly nint[] _fetched = GC.AllocateArray<nint>(1, pinned: true);
-    private readonly ushort[] _statuses = GC.AllocateArray<ushort>(MostRows, pinned: true);
+    private readonly ushort[] _statuses = GC.AllocateArray<ushort>(MostRowsPerFetch, pinned: true);
     private byte[] _buffer = [];
     private bool _isBound;
     private volatile bool _isStopped;
 
-    public static int MostRowsPerFetch => MostRows;
-
     public void Execute(string sql)
     {
         Reset();
-        Check(isNarrow ? Native.SQLExecDirect(handle, sql, Native.Terminated) : Native.SQLExecDirectW(handle, sql, Native.Terminated));
+        Check(isNarrow
+            ? Native.SQLExecDirect(handle, sql, Native.Terminated)
+            : Native.SQLExecDirectW(handle, sql, Native.Terminated));
     }
 
     /// <summary>The columns that a query would have, without running it.</summary>

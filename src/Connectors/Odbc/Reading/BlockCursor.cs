@@ -41,7 +41,8 @@ internal sealed class BlockCursor : IDisposable
         for (var (column, at) = (0, 0); column < _bound.Length; column++)
         {
             var (slot, valuesAt) = (slots[column], at + (nint.Size * _mostRows));
-            _bound[column] = new Binding(at, valuesAt, slot.Width, slot.Width - slot.Carrier.Terminator(), slot.Carrier.FixedWidth());
+            _bound[column] =
+                new Binding(at, valuesAt, slot.Width, slot.Width - slot.Carrier.Terminator(), slot.Carrier.FixedWidth());
             statement.Bind(column, slot.Carrier, slot.Width, valuesAt, at);
             at = (valuesAt + (slot.Width * _mostRows) + nint.Size - 1) & -nint.Size;
         }
@@ -50,7 +51,8 @@ internal sealed class BlockCursor : IDisposable
     }
 
     public static DriverException TooLarge() => DriverException.Found(
-        $"a row is larger than the limit of {Limits.TableRowBytes >> 20} MiB. Leave it out with `filter`, or its column with `select`");
+        $"a row is larger than the limit of {Limits.TableRowBytes >> 20} MiB. "
+        + "Leave it out with `filter`, or its column with `select`");
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool MoveNext() => ++_row < _rows || Fetch();
@@ -104,7 +106,8 @@ internal sealed class BlockCursor : IDisposable
             _statement.MoveTo(_row);
 
             // The last character of what was cut may be incomplete.
-            if (ReadLong(column, out var whole) && whole.Length >= cut.Length && whole.StartsWith(cut[..Math.Max(cut.Length - 6, 0)]))
+            var start = cut[..Math.Max(cut.Length - Statement.LongestCharacter, 0)];
+            if (ReadLong(column, out var whole) && whole.Length >= cut.Length && whole.StartsWith(start))
             {
                 _longBytes += whole.Length;
                 return whole;

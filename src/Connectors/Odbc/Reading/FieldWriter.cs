@@ -17,7 +17,8 @@ internal sealed class FieldWriter(IEnumerable<SourceColumn> columns, Carrier[] c
 {
     private const int ShownCharacters = 200;
 
-    private readonly ColumnPlan[] _plans = [.. columns.Select(column => new ColumnPlan(new Column(column.Name, column.Type), []))];
+    private readonly ColumnPlan[] _plans =
+        [.. columns.Select(column => new ColumnPlan(new Column(column.Name, column.Type), []))];
     private readonly Scratch _scratch = new();
     private readonly ByteBuffer _json = new();
     private bool _removedNul, _cutFraction;
@@ -86,7 +87,8 @@ internal sealed class FieldWriter(IEnumerable<SourceColumn> columns, Carrier[] c
         {
             Carrier.Double => MemoryMarshal.Read<double>(value),
             Carrier.Single => Widened(MemoryMarshal.Read<float>(value)),
-            _ => double.TryParse(value, NumberStyles.Float, CultureInfo.InvariantCulture, out var parsed) ? parsed : (double?)null,
+            _ when double.TryParse(value, NumberStyles.Float, CultureInfo.InvariantCulture, out var parsed) => parsed,
+            _ => (double?)null,
         };
         row.Double(number ?? 0);
         return number is null ? Causes.NotANumber : null;

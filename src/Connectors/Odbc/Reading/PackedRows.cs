@@ -28,7 +28,8 @@ internal sealed class PackedRows(IReadOnlyList<SourceColumn> columns, Carrier ca
     public string Query(string query, bool isUtf8)
     {
         var names = columns.Select((_, i) => FormattableString.Invariant($"c{i}")).ToList();
-        var nulls = names.Chunk(MostArguments).Select(some => $"concat({string.Join(", ", some.Select(name => $"{name} IS NULL"))})");
+        var nulls = names.Chunk(MostArguments)
+            .Select(some => $"concat({string.Join(", ", some.Select(name => $"{name} IS NULL"))})");
         var values = names
             .SelectMany(IEnumerable<string> (name, i) => _hasLength[i] ? [LengthOf(name), name] : [name])
             .Prepend($"CASE WHEN NOT (ROW({string.Join(", ", names)}) IS NOT NULL) THEN '!' || {string.Join(" || ", nulls)} END")
