@@ -37,7 +37,9 @@ internal sealed class PackedRows(IReadOnlyList<SourceColumn> columns, Carrier ca
         var packed = Joined(values.Count <= MostArguments
             ? values
             : values.Chunk(MostArguments).Select(some => $"NULLIF({Joined(some)}, '')"));
-        return $"SELECT {packed} FROM (\n{query}\n) actoretl_row ({string.Join(", ", names)})";
+
+        // OFFSET keeps the server from working a column's expression out anew for each place that names it.
+        return $"SELECT {packed} FROM (SELECT * FROM (\n{query}\n) actoretl_row ({string.Join(", ", names)}) OFFSET 0) actoretl";
 
         // Unlike a cast to text, concat keeps the padding of a char(n).
         string LengthOf(string name) => isUtf8
