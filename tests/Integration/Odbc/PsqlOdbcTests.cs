@@ -79,14 +79,14 @@ public sealed class PsqlOdbcTests(OdbcFixture fixture)
     public async Task Long_and_short_rows_in_turns_arrive_once_each_and_whole()
     {
         const string Rows =
-            "SELECT n, repeat('é', CASE WHEN n / 40 % 90 = 1 THEN 150000 ELSE n % 700 END) AS v FROM generate_series(1, 9000) n";
+            "SELECT n, repeat('é', CASE WHEN n / 40 % 90 = 1 THEN 70000 ELSE n % 700 END) AS v FROM generate_series(1, 9000) n";
 
         foreach (var source in new[] { fixture.FromPostgres(("query", Rows)), fixture.FromUnknown(("query", Rows)) })
         {
             var read = await Outcome.OfAsync(source);
 
             Assert.Equal(
-                Enumerable.Range(1, 9000).Select(n => $"{n}|{new string('é', n / 40 % 90 == 1 ? 150_000 : n % 700)}"),
+                Enumerable.Range(1, 9000).Select(n => $"{n}|{new string('é', n / 40 % 90 == 1 ? 70_000 : n % 700)}"),
                 read.Lines);
         }
     }

@@ -8,7 +8,7 @@ namespace ActorEtl.Integration.Odbc;
 [Collection(nameof(OdbcFixture))]
 public sealed class RandomTableTests(OdbcFixture fixture)
 {
-    private const int Tables = 6;
+    private const int Tables = 5;
 
     private static readonly int Seed = int.Parse(Environment.GetEnvironmentVariable("ACTORETL_TEST_SEED") ?? "1");
     private static readonly string[] Letters =
@@ -78,9 +78,15 @@ public sealed class RandomTableTests(OdbcFixture fixture)
         var known = Kinds.Where(kind => typeOf(kind) is not null).ToArray();
         for (var seed = Seed; seed < Seed + Tables; seed++)
         {
-            // The first has every type, and the second more columns than a function of PostgreSQL takes arguments.
             var (random, table) = (new Random(seed), OdbcFixture.NewTable());
-            var kinds = seed == Seed ? known : random.GetItems(known, seed == Seed + 1 ? 120 : random.Next(1, 5));
+            var kinds = (seed - Seed) switch
+            {
+                // Every type; all that leave a result in blocks of rows; more than a function of PostgreSQL has arguments.
+                0 => known,
+                1 => Array.FindAll(known, kind => kind.Hana is not ("NCLOB" or "BLOB")),
+                2 => random.GetItems(known, 120),
+                _ => random.GetItems(known, random.Next(1, 5)),
+            };
             var nullShare = random.Next(4) / 5.0;
             var rows = Enumerable.Range(0, 4000 / Math.Max(kinds.Length, 2))
                 .Select(n => kinds.Select(kind => random.NextDouble() < nullShare ? null : kind.Value(random)).Prepend($"{n}"))

@@ -67,7 +67,7 @@ internal abstract class OdbcDialect(Connection connection, OdbcErrors errors) : 
     protected virtual Carrier CarrierOf(SourceColumn column) => column.Type.Kind switch
     {
         ValueKind.Int or ValueKind.BigInt => Carrier.Int64,
-        ValueKind.Double => OdbcTypes.IsSingle(column) ? Carrier.Single : Carrier.Double,
+        ValueKind.Double => Carrier.Double,
         ValueKind.Text or ValueKind.Json => connection.Facts.Text,
         ValueKind.Bytes => Carrier.Raw,
         _ => Carrier.Chars,

@@ -10,7 +10,8 @@ internal enum Carrier : short
     /// <summary>Bytes, or a text as the server sent it.</summary>
     Raw = -2,
     Int64 = -25,
-    Single = 7,
+
+    /// <summary>Also for four-byte floats, which MariaDB's driver lays out eight bytes apart.</summary>
     Double = 8,
     TimestampParts = 93,
 }
@@ -23,7 +24,6 @@ internal static class Carriers
     /// <summary>The bytes of every value; 0 if they vary.</summary>
     public static int FixedWidth(this Carrier carrier) => carrier switch
     {
-        Carrier.Single => 4,
         Carrier.Int64 or Carrier.Double => 8,
         Carrier.TimestampParts => 16,
         _ => 0,

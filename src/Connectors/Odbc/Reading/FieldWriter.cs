@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.Json;
+using ActorEtl.Connectors.Odbc.Dialects;
 using ActorEtl.Connectors.Odbc.Driver;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared;
@@ -13,12 +14,13 @@ using ActorEtl.Shared.Rows;
 namespace ActorEtl.Connectors.Odbc.Reading;
 
 /// <summary>Turns the values that a driver delivers into the fields of rows. What a type cannot hold is refused.</summary>
-internal sealed class FieldWriter(IEnumerable<SourceColumn> columns, Carrier[] carriers) : IDisposable
+internal sealed class FieldWriter(IReadOnlyList<SourceColumn> columns, Carrier[] carriers) : IDisposable
 {
     private const int ShownCharacters = 200;
 
     private readonly ColumnPlan[] _plans =
         [.. columns.Select(column => new ColumnPlan(new Column(column.Name, column.Type), []))];
+    private readonly bool[] _isSingle = [.. columns.Select(OdbcTypes.IsSingle)];
     private readonly Scratch _scratch = new();
     private readonly ByteBuffer _json = new();
     private bool _removedNul, _cutFraction;
@@ -35,7 +37,7 @@ internal sealed class FieldWriter(IEnumerable<SourceColumn> columns, Carrier[] c
             ValueKind.Decimal => WriteDecimal(value, plan, row),
             ValueKind.Date or ValueKind.Timestamp or ValueKind.TimestampTz => WriteMoment(value, carrier, plan, row),
             ValueKind.Time => WriteTime(value, row),
-            ValueKind.Double => WriteDouble(value, carrier, row),
+            ValueKind.Double => WriteDouble(value, carrier, _isSingle[column], row),
             ValueKind.Bool => WriteBool(value, row),
             ValueKind.Uuid => Scalars.ParseUuid(value, Field(block.Tuples, 16)),
             ValueKind.Bytes => WriteBytes(value, carrier, block.Tuples),
@@ -81,12 +83,12 @@ internal sealed class FieldWriter(IEnumerable<SourceColumn> columns, Carrier[] c
         return number == (int)number ? null : Causes.OutOfRange;
     }
 
-    private static string? WriteDouble(ReadOnlySpan<byte> value, Carrier carrier, RowWriter row)
+    private static string? WriteDouble(ReadOnlySpan<byte> value, Carrier carrier, bool isSingle, RowWriter row)
     {
         var number = carrier switch
         {
+            Carrier.Double when isSingle => Widened((float)MemoryMarshal.Read<double>(value)),
             Carrier.Double => MemoryMarshal.Read<double>(value),
-            Carrier.Single => Widened(MemoryMarshal.Read<float>(value)),
             _ when double.TryParse(value, NumberStyles.Float, CultureInfo.InvariantCulture, out var parsed) => parsed,
             _ => (double?)null,
         };
