@@ -33,11 +33,15 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
         }
 
         var rows = (isQuickToCount ? null : await EstimateAsync(cancel)) ?? await _survey.CountAsync(cancel);
-        var ranges = (int)Math.Min(Request.Ranges ?? Math.Round((double)rows / RowsPerRange), Math.Min(rows, Limits.Ranges));
+        var ranges = (int)Math.Min(Request.Ranges ?? UsualRanges(rows), Math.Min(rows, Limits.Ranges));
         return ranges < 2 ? One(rows, "because there are few rows")
             : selection.SplitBy.Count > 0 ? await ByKeyAsync(rows, ranges, cancel)
             : ByPages(rows, ranges, selection.Table.Pages!.Value);
     }
+
+    /// <summary>Small ranges until every reader has two, and from there on larger ones.</summary>
+    private double UsualRanges(long rows) =>
+        Math.Round(Math.Max(Math.Min((double)rows / RowsPerRange, 2 * readers), (double)rows / selection.Dialect.LargestRange));
 
     /// <summary>The size by a sample, since statistics may be old and know no filter. Null if it must be counted.</summary>
     private async Task<long?> EstimateAsync(CancellationToken cancel)

@@ -11,6 +11,9 @@ internal abstract class SqlDialect
     /// <summary>Whether `ROW_NUMBER() OVER (ORDER BY ...)` is known to work.</summary>
     public virtual bool NumbersRows => true;
 
+    /// <summary>The most rows in a range, by default. Each range has a fixed cost, but some drivers hold a whole one.</summary>
+    public virtual int LargestRange => 250_000;
+
     public virtual string Quote(string name) => $"\"{name.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
 
     /// <summary>What to select so that the driver can read the column as its type.</summary>

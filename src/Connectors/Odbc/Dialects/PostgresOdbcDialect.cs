@@ -16,6 +16,8 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
 
     public override bool ComparesTuples => Postgres.ComparesTuples;
 
+    public override int LargestRange => Postgres.LargestRange;
+
     private static PostgresDialect Postgres => PostgresDialect.Instance;
 
     /// <summary>Rows are packed as the server prints them, so most types need no cast.</summary>

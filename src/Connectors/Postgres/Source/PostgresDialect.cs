@@ -12,6 +12,8 @@ internal sealed class PostgresDialect : SqlDialect
 
     public override bool ComparesTuples => true;
 
+    public override int LargestRange => 1_000_000;
+
     /// <summary>
     /// Always a cast, which costs nothing where the type is right already. COPY does not say what types it sends, and so
     /// the bytes are of the expected type whatever has happened to the table.

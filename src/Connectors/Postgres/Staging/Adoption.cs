@@ -35,10 +35,7 @@ internal sealed class Adoption(Session session, Target target, StageName stage, 
             schema, target.Name.Table.Name),
         cancel);
 
-    /// <summary>
-    /// Counts the rows and builds their index, which unlike a primary key lets them be read meanwhile. The build's own count is
-    /// a float, exact only up to 16 million.
-    /// </summary>
+    /// <summary>Counts the rows and builds their index, which unlike a primary key lets them be read meanwhile.</summary>
     /// <returns>Indexed is false if a key repeats or is too long.</returns>
     public async Task<(long Rows, bool Indexed)> IndexAsync(Server server, CancellationToken cancel)
     {
@@ -68,18 +65,22 @@ internal sealed class Adoption(Session session, Target target, StageName stage, 
         return [.. steps.Select(step => new Statement(step))];
     }
 
-    /// <summary>A build scans and sorts on several cores, and then writes on one. That leaves a core for counting.</summary>
+    /// <summary>A build that lasts long enough to be seen reports how many rows it found, which saves a scan.</summary>
     private async Task<long> CountBesideAsync(Session side, Task build, CancellationToken cancel)
     {
-        var isWriting = new Statement(
-            "SELECT EXISTS (SELECT FROM pg_stat_progress_create_index WHERE pid = $1 AND phase LIKE '%loading tuples%')",
+        var found = new Statement(
+            "SELECT tuples_total FROM pg_stat_progress_create_index WHERE pid = $1 AND phase LIKE '%loading tuples%'",
             session.Backend);
-        while (await Task.WhenAny(build, Task.Delay(Glance, cancel)) != build && !await side.ScalarAsync<bool>(isWriting, cancel))
+        while (await Task.WhenAny(build, Task.Delay(Glance, cancel)) != build)
         {
+            if (await side.QueryAsync(found, row => row.GetInt64(0), cancel) is [var rows])
+            {
+                return rows;
+            }
         }
 
         await side.BeginAsync(cancel);
-        await side.RunAsync($"{stage.Badge}{(build.IsCompleted ? "" : "; SET max_parallel_workers_per_gather = 0")}", cancel);
+        await side.RunAsync(stage.Badge, cancel);
         return await side.ScalarAsync<long>(new($"SELECT count(*) FROM {stage.Rows}"), cancel);
     }
 }

@@ -9,12 +9,11 @@ namespace ActorEtl.Connectors.Postgres.Staging;
 /// <summary>The one transaction in which a stage's rows reach the target, and the stage goes.</summary>
 internal sealed class Landing(Server server, Session session, Target target, StageRegistry registry, int maxRefusals) : ILanding
 {
-    // In kilobytes. Enough to join in few batches and to build an index in parallel: more was no faster. A greater one stands.
+    // Enough to join in few batches; a greater setting stands. More for building an index made it slower.
     // A parallel hash of that size would overflow the 64 MB of shared memory that a container has.
     private const string Memory = """
         SET enable_parallel_hash = off;
-        SELECT set_config(name, greatest(setting::int8, wanted)::text, false)
-        FROM (VALUES ('work_mem', 65536), ('maintenance_work_mem', 131072)) memory (name, wanted) JOIN pg_settings USING (name)
+        SELECT set_config(name, greatest(setting::int8, 65536)::text, false) FROM pg_settings WHERE name = 'work_mem'
         """;
 
     private List<Statement> _lastSteps = [new($"DROP TABLE {registry.Name.Rows}")];
