@@ -50,7 +50,8 @@ internal static class CopyBench
     private static async Task AgainstPgloaderAsync(Rig rig, CopyRig copies)
     {
         var theirs = await copies.OnNewTargetAsync(target =>
-            copies.TimeAsync(target, """pgloader --root-dir "$PWD/pgloader" "$SOURCE" "$TARGET" >/dev/null"""));
+            copies.TimeAsync(
+                target, """pgloader --dynamic-space-size 4096 --root-dir "$PWD/pgloader" "$SOURCE" "$TARGET" >/dev/null"""));
         List<double> ours = [];
         for (var round = 0; round < 3; round++)
         {
@@ -64,12 +65,16 @@ internal static class CopyBench
 
     private static async Task<long> ThroughOdbcAsync(Rig rig, CopyRig copies)
     {
-        var plain = await copies.IntoNewAsync("odbc", withPlainOdbc: true);
+        var plain = await copies.IntoNewAsync("odbc", PlainOdbc.Command);
+        var generic = await copies.IntoNewAsync("odbc", PlainOdbc.GenericCommand);
         var (ours, verify) = await copies.OnNewTargetAsync(async target =>
             (await copies.RunAsync(target, "odbc"), await copies.RunAsync(target, "odbc", "verify")));
         Rig.Report($"{Count:N0} rows through ODBC, read with System.Data.Odbc", $"{Count / plain.StepSeconds:N0} rows/s");
         Rig.Report("Read with the block cursor", $"{Count / ours.StepSeconds:N0} rows/s");
         Rig.Report("  its phases", ours.Phases);
+        Rig.Report(
+            "The same as for any other database, a bound buffer for each column",
+            $"{Count / generic.StepSeconds:N0} rows/s, {plain.StepSeconds / generic.StepSeconds:N2}x; {generic.Phases}");
         Rig.Report("`verify` of that, which passes", $"{verify.Seconds:N1} s, {verify.PeakBytes / 1e6:N0} MB");
         var ratio = plain.StepSeconds / ours.StepSeconds;
         rig.Judge("The block cursor against System.Data.Odbc (1.5x)", $"{ratio:N2}x", ratio >= 1.5);
@@ -88,7 +93,8 @@ internal static class CopyBench
             psql "$TARGET" -qc 'create unlogged table stage ({CopyRig.Columns})'
             {CopyRig.Pipe("stage")}
             psql "$TARGET" -qc 'insert into events select * from stage on conflict (id) do update set
-                account = excluded.account, kind = excluded.kind, note = excluded.note, amount = excluded.amount, at = excluded.at'
+                account = excluded.account, kind = excluded.kind, note = excluded.note,
+                amount = excluded.amount, at = excluded.at'
             psql "$TARGET" -qc 'drop table stage'
             """);
         copies.Drop(twin);
@@ -101,5 +107,6 @@ internal static class CopyBench
         return ours.PeakBytes;
     });
 
-    private static string Seconds(IEnumerable<double> times) => $"{Rig.Median(times):N1} s ({times.Min():N1} to {times.Max():N1})";
+    private static string Seconds(IEnumerable<double> times) =>
+        $"{Rig.Median(times):N1} s ({times.Min():N1} to {times.Max():N1})";
 }

@@ -8,7 +8,9 @@ namespace ActorEtl.Bench;
 /// <param name="StepSeconds">From planning to the commit.</param>
 internal sealed record CopyRun(double Seconds, long PeakBytes, double StepSeconds = 0, long Written = 0, string Phases = "");
 
-/// <summary>A source table of six columns, and ways to copy it. Each starts after a checkpoint, and its result is checked.</summary>
+/// <summary>
+/// A source table of six columns, and ways to copy it. Each starts after a checkpoint, and its result is checked.
+/// </summary>
 internal sealed class CopyRig
 {
     public const string Columns = "id bigint not null, account int, kind text, note text, amount numeric(12,2), at timestamp";
@@ -36,7 +38,8 @@ internal sealed class CopyRig
     public int Count { get; }
 
     public static string Pipe(string table) =>
-        $"""psql "$SOURCE" -qc 'copy events to stdout (format binary)' | psql "$TARGET" -qc 'copy {table} from stdin (format binary)'""";
+        $"""psql "$SOURCE" -qc 'copy events to stdout (format binary)' | """ +
+        $"""psql "$TARGET" -qc 'copy {table} from stdin (format binary)'""";
 
     public static string Execute(string database, string sql)
     {
@@ -68,8 +71,8 @@ internal sealed class CopyRig
         return result;
     }
 
-    public Task<CopyRun> IntoNewAsync(string kind, bool withPlainOdbc = false) =>
-        OnNewTargetAsync(target => RunAsync(target, kind, withPlainOdbc: withPlainOdbc));
+    public Task<CopyRun> IntoNewAsync(string kind, string variant = null) =>
+        OnNewTargetAsync(target => RunAsync(target, kind, variant: variant));
 
     public async Task<double> TimeAsync(string target, string script)
     {
@@ -78,7 +81,7 @@ internal sealed class CopyRig
         return seconds;
     }
 
-    public async Task<CopyRun> RunAsync(string target, string kind, string command = "run", bool withPlainOdbc = false)
+    public async Task<CopyRun> RunAsync(string target, string kind, string command = "run", string variant = null)
     {
         _rig.Folder.Write(Rig.File, $$"""
             name: bench
@@ -92,8 +95,8 @@ internal sealed class CopyRig
                 to:
                   - postgres: {url: "${TARGET}", table: events}
             """);
-        var (run, seconds, peak) = withPlainOdbc
-            ? await MeasureAsync(target, Environment.ProcessPath, PlainOdbc.Command, Rig.File)
+        var (run, seconds, peak) = variant is not null
+            ? await MeasureAsync(target, Environment.ProcessPath, variant, Rig.File)
             : await MeasureAsync(target, _rig.Program, command, Rig.File, "--json");
         using (run)
         {

@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 using System.Text.Json.Nodes;
 using ActorEtl.Connectors;
 using ActorEtl.Connectors.Odbc;
+using ActorEtl.Connectors.Odbc.Dialects;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Engine.Hosting;
 using ActorEtl.Engine.Running;
@@ -22,29 +23,40 @@ internal static class PlainOdbc
 {
     public const string Command = "--run-with-plain-odbc";
 
-    public static async Task<int> RunAsync(string file)
+    /// <summary>Our own reader, but without what it knows of PostgreSQL: one bound buffer for each column, as for HANA.</summary>
+    public const string GenericCommand = "--run-with-generic-dialect";
+
+    public static async Task<int> RunAsync(string command, string file)
     {
         using var host = new ProcessHost();
         return await host.RunAsync(async () =>
         {
-            var catalog = ConnectorCatalog.All with { Sources = [OdbcSource.Kind with { Create = Create }] };
+            var catalog =
+                ConnectorCatalog.All with { Sources = [OdbcSource.Kind with { Create = context => Create(command, context) }] };
             var pipeline = PipelineFile.Load(file, catalog, Environment.GetEnvironmentVariable, host.Secrets);
             await PipelineRun.RunAsync(pipeline, host.ForNode(), new RunOptions(), host.Status, host.Stopping);
             var step = host.Status.Steps.Single();
-            Console.WriteLine(new JsonObject { ["seconds"] = step.Busy.TotalSeconds, ["written"] = step.Tally.Written }.ToJsonString());
+            var summary = new JsonObject { ["seconds"] = step.Busy.TotalSeconds, ["written"] = step.Tally.Written };
+            foreach (var phase in Enum.GetValues<CopyPhase>())
+            {
+                summary[$"{phase.ToString().ToLowerInvariant()}_seconds"] = step.Copy.Spent(phase).TotalSeconds;
+            }
+
+            Console.WriteLine(summary.ToJsonString());
             return 0;
         });
     }
 
-    private static TableSource Create(SourceContext context)
+    private static TableSource Create(string command, SourceContext context)
     {
         var given = context.Settings.Get(OdbcSource.Kind.Options.OfType<Option<ConnectionString>>().Single());
-        var connector = new OdbcConnector(given, isHana: false, context.Log);
-        return new TableSource(
-            context,
-            "odbc",
-            given.Server,
-            async (label, snapshot, cancel) => new Session(await connector.OpenAsync(label, snapshot, cancel)));
+        var connector = new OdbcConnector(given, isHana: false, context.Log)
+        {
+            Dialect = command == GenericCommand ? (connection, errors) => new GenericDialect(connection, errors) : null,
+        };
+        return new TableSource(context, "odbc", given.Server, command == GenericCommand
+            ? connector.ConnectAsync
+            : async (label, snapshot, cancel) => new Session(await connector.OpenAsync(label, snapshot, cancel)));
     }
 
     private sealed class Session(OdbcSession planner) : ISqlSession
@@ -60,7 +72,8 @@ internal static class PlainOdbc
 
         public Task<string> ShareSnapshotAsync(CancellationToken cancel) => planner.ShareSnapshotAsync(cancel);
 
-        public IAsyncEnumerable<RowBlock> ReadAsync(string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
+        public IAsyncEnumerable<RowBlock> ReadAsync(
+            string query, IReadOnlyList<SourceColumn> columns, CancellationToken cancel) =>
             planner.ReadAsync(query, columns, cancel);
 
         public async IAsyncEnumerable<RowBlock> ReadRangeAsync(

@@ -9,9 +9,9 @@ Dictionary<string, Func<Rig, Task>> benchmarks = new()
     ["batches"] = BatchTypeBench.RunAsync,
     ["copy"] = CopyBench.RunAsync,
 };
-if (args is [PlainOdbc.Command, var file])
+if (args is [PlainOdbc.Command or PlainOdbc.GenericCommand, var file])
 {
-    return await PlainOdbc.RunAsync(file);
+    return await PlainOdbc.RunAsync(args[0], file);
 }
 
 if (args is not [var program, .. var chosen] || chosen.Except(benchmarks.Keys).Any())
