@@ -60,7 +60,9 @@ internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Outpu
             ?? throw new UsageException(
                 $"{File} has no step `{name}`. {Spelling.Suggest(name, pipeline.Steps.Select(step => step.Name))}")];
 
-    /// <summary>Opens the state, or says that there is none: an answer from a mistyped state would look like a real one.</summary>
+    /// <summary>
+    /// Opens the state, or says that there is none: an answer from a mistyped state would look like a real one.
+    /// </summary>
     public async Task<bool> TryOpenStateAsync()
     {
         var exists = await Host.State.TryOpenAsync(Cancel);

@@ -45,7 +45,7 @@ internal sealed partial class ProgressReport : IAsyncDisposable
             var steps = _status.Steps.Where(step => step.Copy is null)
                 .Select(step => (step.Name, step.Tally, Rate: RateOf(step.Name, step.Tally.Read), Lag: step.Lag())).ToList();
             var copies = _status.Steps.Where(step => step.Copy is { HasEnded: false })
-                .Select(step => CopyBar.Of(step.Name, step.Copy!, step.Copy!.Reading is { } now ? RateOf(step.Name, now.Rows) : 0))
+                .Select(step => CopyBar.Of(step.Name, step.Copy!, RateOf(step.Name, step.Copy!.Reading?.Rows ?? 0)))
                 .ToList();
             var waits = _status.Waits.Select(wait => $"Waiting for {wait.Key}: {wait.Value}").ToList();
             if (ConsoleLog.IsTerminal)

@@ -33,6 +33,23 @@ public class CopyFaultTests(SharedPostgres postgres) : WatchedCopy(postgres)
         await EndsExact();
     }
 
+    [Fact]
+    public async Task Ranges_of_pages_are_never_taken_from_two_snapshots()
+    {
+        Prepare(step: "");
+        InSource("alter table events drop constraint events_pkey");
+        Copy("filter: gate(id), split: {ranges: 20}", step: "");
+        var run = Start("run", File, "--date", "2025-01-01");
+        await UntilAtGate(3);
+        run.Kill();
+        OpenGate();
+
+        // That moves rows from pages that were read to pages that were not.
+        InSource("update events set name = 'moved' where id < 1000");
+        Assert.Equal(0, (int)(await Run("--date", "2025-01-01"))["ranges_resumed"]);
+        await EndsExact();
+    }
+
     [Theory]
     [InlineData("postgres")]
     [InlineData("odbc")]

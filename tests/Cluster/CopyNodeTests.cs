@@ -10,7 +10,8 @@ public class CopyNodeTests(SharedPostgres postgres) : WatchedCopy(postgres)
         var (leader, joiner) = await StartTwo();
         Assert.Equal(3, AtGate().Count);
         OpenGate();
-        var summaries = (await Task.WhenAll(leader.ExitsAsync(), joiner.ExitsAsync())).Select(node => node.Items.Single()).ToList();
+        var summaries =
+            (await Task.WhenAll(leader.ExitsAsync(), joiner.ExitsAsync())).Select(node => node.Items.Single()).ToList();
         Assert.All(summaries, summary => Assert.Equal(Rows, (int)summary["written"]));
         Assert.All(summaries, summary => Assert.InRange((int)summary["ranges_here"], 1, Ranges));
         await EndsExact();
@@ -56,7 +57,8 @@ public class CopyNodeTests(SharedPostgres postgres) : WatchedCopy(postgres)
             () =>
             {
                 var waiting = NamesAtGate();
-                InSource(waiting.Contains("joiner") || waiting.Count < 3 ? "select 1" : $"select pg_terminate_backend({AtGate()[0]})");
+                InSource(
+                    waiting.Contains("joiner") || waiting.Count < 3 ? "select 1" : $"select pg_terminate_backend({AtGate()[0]})");
                 return waiting.Count == 3 && waiting.Contains("joiner") && waiting.Contains("leader");
             },
             "both nodes read");

@@ -69,7 +69,8 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         FillSource(100);
         Copy("incremental: {column: at}");
         await using var open = PostgresServer.Open(Source);
-        await new NpgsqlCommand("begin; insert into events values (201, 'A', 0, '2024-06-01 10:00:00')", open).ExecuteNonQueryAsync();
+        await new NpgsqlCommand("begin; insert into events values (201, 'A', 0, '2024-06-01 10:00:00')", open)
+            .ExecuteNonQueryAsync();
         InSource("insert into events values (202, 'B', 0, '2024-06-01 10:00:01'), (203, 'never', 0, '9999-12-31')");
         Assert.Equal(102, (int)(await Run())["written"]);
 
@@ -93,8 +94,44 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         await Start("run", File).ExitsAsync(1);
         InSource("update events set name = 'mended' where id = 102");
         Assert.Equal(2, (int)(await Run())["read"]);
+        InSource("alter table events alter id type int");
         Assert.Equal(0, (int)(await Run())["read"]);
         TargetEqualsSource();
+
+        Copy("incremental: {column: at}", step: "");
+        Assert.Contains("cannot tell which rows are new", (await Start("run", File).ExitsAsync(1)).Log);
+    }
+
+    [Fact]
+    public async Task A_run_that_is_stopped_while_it_lands_and_still_commits_is_a_success()
+    {
+        FillSource(100);
+        InTarget("create table events (id bigint, name text, amount numeric(12,2), at timestamp)");
+        Copy(step: "");
+        await using var blocker = PostgresServer.Open(Target);
+        await new NpgsqlCommand("begin; lock events in share mode", blocker).ExecuteNonQueryAsync();
+        var run = Start("run", File);
+        await Until(
+            () => OfTarget("select 1 from pg_locks where not granted and relation = 'events'::regclass").Count > 0, "it lands");
+        run.Terminate();
+        await UntilItSays(run, "Stopping");
+        await new NpgsqlCommand("commit", blocker).ExecuteNonQueryAsync();
+        await run.ExitsAsync();
+        TargetEqualsSource();
+    }
+
+    [Fact]
+    public async Task Rows_without_a_key_that_a_failed_run_left_in_an_index_are_written_over()
+    {
+        FillSource(100);
+        Copy("select: [id, name]", step: "", more: """- elasticsearch: {url: "${ELASTICSEARCH_URL}", index: leads}""");
+        var items = 0;
+        Elastic.ItemFault = (_, _, _) =>
+            Interlocked.Increment(ref items) == 50 ? new StandInFault(400, "mapper_exception") : null;
+        await Start("run", File).ExitsAsync(1);
+        Assert.Equal((99, "no table"), (Index().Count, Digest(Target)));
+        await Run();
+        Assert.Equal(100, Index().Count);
     }
 
     [Fact]
@@ -107,7 +144,8 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         InSource("insert into events (id) values (101)");
         Sql("""
             create function cut() returns trigger language plpgsql as $$ begin raise 'cut off'; end $$;
-            create trigger cut before update on actoretl_state.copies for each row when (old.mark <> new.mark) execute function cut()
+            create trigger cut before update on actoretl_state.copies for each row
+                when (old.mark <> new.mark) execute function cut()
             """);
         await Start("run", File, "--date", "2025-01-01").ExitsAsync(1);
         TargetEqualsSource();
@@ -148,6 +186,7 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         using var sqlite = new SqliteConnection($"Data Source={Path.Combine(Folder.Path, "out.db")};Pooling=false");
         sqlite.Open();
         using var command = new SqliteCommand("select json_group_array(id || '=' || name) from events", sqlite);
-        return [.. JsonNode.Parse((string)command.ExecuteScalar()).AsArray().Select(row => (string)row).Order(StringComparer.Ordinal)];
+        return [.. JsonNode.Parse((string)command.ExecuteScalar()).AsArray()
+            .Select(row => (string)row).Order(StringComparer.Ordinal)];
     }
 }

@@ -39,7 +39,8 @@ public abstract class CopyWorld(SharedPostgres postgres) : World(postgres)
                 then pg_advisory_xact_lock_shared(1) is not null else true end $$
         """);
 
-    protected void Copy(string from = "", string step = "key: id", string? mode = null, string kind = "postgres", string more = "")
+    protected void Copy(
+        string from = "", string step = "key: id", string? mode = null, string kind = "postgres", string more = "")
     {
         (Variables["SOURCE_URL"], Variables["SOURCE_ODBC"]) = (Source, OdbcStrings.ForPostgres(Source));
         var server = kind == "postgres" ? "url: \"${SOURCE_URL}\"" : "connection: \"${SOURCE_ODBC}\"";

@@ -15,13 +15,15 @@ public class HanaExampleTests(SharedPostgres postgres) : CopyWorld(postgres)
             : Path.Combine(Repo.Root, "examples", "hana-to-postgres.yaml");
         Skip.If(file is null, Repo.NoReference);
         using var hana = Hana("SALES");
-        hana.CreateTable("EVENTS", ["ID BIGINT NOT NULL", "COL_A NVARCHAR(20)", "COL_B DECIMAL(38,0)", "DATA_EVENTO TIMESTAMP"], "ID");
+        hana.CreateTable(
+            "EVENTS", ["ID BIGINT NOT NULL", "COL_A NVARCHAR(20)", "COL_B DECIMAL(38,0)", "DATA_EVENTO TIMESTAMP"], "ID");
         var nines = new string('9', 38);
         hana.Insert("EVENTS", Enumerable.Range(1, 1000).Select(id => (object[])[id, $"é😀{id}", nines, "2024-03-31 02:30:00"]));
 
         await Do("check", file, "--connect");
         Assert.Equal("1000 written", Counts(await Do("run", file, "--json")));
-        Assert.Equal([$"7|é😀7|{nines}|2024-03-31 02:30:00"], OfTarget("select id, col_a, col_b, data_evento from events where id = 7"));
+        Assert.Equal(
+            [$"7|é😀7|{nines}|2024-03-31 02:30:00"], OfTarget("select id, col_a, col_b, data_evento from events where id = 7"));
         Assert.Equal("1000 duplicate", Counts(await Do("run", file, "--json")));
         await Do("verify", file);
     }

@@ -1,6 +1,7 @@
 using ActorEtl.Engine.Extraction.Shaping;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using Microsoft.Extensions.Logging;
 
@@ -25,13 +26,14 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
         List<(int Place, SinkFeed Feed)> feeds = [];
         try
         {
-            // A sink that shows rows as they come is fed last, when no other can fail the run any more.
-            foreach (var (place, sink) in targets.Sinks.Index().OrderBy(each => !each.Item.HasTransactions))
+            // A sink that shows rows as they come is fed last. One with a stage has done all that can fail before its commit.
+            var sinks = targets.Sinks.Index().OrderBy(each => (!each.Item.HasTransactions, each.Item is IStagingSink));
+            foreach (var (place, sink) in sinks)
             {
                 if (sink != targets.Staging && !plan.Committed.Contains(place))
                 {
                     copy.Progress.Enter(CopyPhase.Feeding);
-                    feeds.Add((place, new SinkFeed(copy, targets, sink, plan.Run, cancel)));
+                    feeds.Add((place, new SinkFeed(copy, targets, sink, plan.Series, cancel)));
                     await FeedAsync(sink, feeds[^1].Feed, stage, staged, landing.Report.Repeats);
                 }
             }
@@ -109,12 +111,27 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
         await copy.Store.SaveAsync(plan, cancel);
         foreach (var (place, feed) in feeds)
         {
-            await feed.CommitAsync();
+            await CommitAsync(feed.CommitAsync);
             plan.Committed.Add(place);
             await copy.Store.SaveAsync(plan, cancel);
         }
 
-        await landing.CommitAsync([], cancel);
+        await CommitAsync(() => landing.CommitAsync([], cancel));
+    }
+
+    private async Task CommitAsync(Func<Task> commit)
+    {
+        try
+        {
+            await commit();
+        }
+        catch (RunException refusal)
+        {
+            throw plan.Committed.Count == 0 ? new BadRowsException(refusal.Message) : new RunException(
+                $"{refusal.Message}\nOther sinks have committed these rows, so the next run tries them again. " +
+                "--from-start gives them up.",
+                refusal);
+        }
     }
 
     [LoggerMessage(LogLevel.Warning,

@@ -73,30 +73,46 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
     private async Task<(CopyPlan Plan, bool IsOverdue)> ChoosePlanAsync(ITableConnection connection, CopyTargets targets)
     {
         var (stored, planning) = (await copy.Store.LoadAsync(_cancel), new CopyPlanning(copy, connection, targets));
-        if (stored.Plan is { } unfinished && planning.IsSameStep(stored))
+
+        // Some sink may have the rows of a run that has a result. Left unfinished, they would be appended again.
+        if (stored.Plan is { } unfinished && planning.IsSameStep(stored)
+            && (unfinished.Result is not null || planning.IsSameDate(stored)))
         {
-            // Some sink may have its rows already. Left unfinished, they would be appended again.
             var isOverdue = !planning.IsSameDate(stored);
-            if (unfinished.Result is not null || !(isOverdue || unfinished.NeedsSnapshot))
-            {
-                await (isOverdue ? Task.CompletedTask : copy.Store.AdoptAsync(unfinished, _cancel));
-                return (unfinished, isOverdue);
-            }
+            await (isOverdue ? Task.CompletedTask : copy.Store.AdoptAsync(unfinished, _cancel));
+            return (unfinished.NeedsSnapshot ? await InThisSnapshotAsync(unfinished, targets) : unfinished, isOverdue);
+        }
+
+        if (stored.Plan?.Result is not null && targets.Route.Key.Count == 0 && copy.Source.Incremental is not null)
+        {
+            throw new RunException(
+                $"The last run of step {copy.Step.Name} was cut off while it committed, and the step or its source's columns " +
+                "have changed since. Run it once as it was; or set `start` to the first value that it lacks, and run with " +
+                "--from-start.");
         }
 
         if (stored is { Plan: not null, IsLive: false })
         {
-            LogAfresh(
-                copy.Log,
-                copy.Step.Name,
-                !planning.IsSameStep(stored) ? "the step has changed"
-                : !planning.IsSameDate(stored) ? $"it was for {stored.Plan.Date}"
-                : "its ranges held only in its snapshot");
+            var why = planning.IsSameStep(stored) ? $"it was for {stored.Plan.Date}" : "the step has changed";
+            LogAfresh(copy.Log, copy.Step.Name, why);
         }
 
-        var plan = await planning.MakeAsync(stored.Mark, _cancel);
+        var plan = await planning.MakeAsync(stored, _cancel);
         await copy.Store.BeginAsync(plan, _cancel);
         return (plan, false);
+    }
+
+    /// <summary>Ranges of pages from two snapshots do not add up to the table, so a stage that lacks some is given up.</summary>
+    private async Task<CopyPlan> InThisSnapshotAsync(CopyPlan plan, CopyTargets targets)
+    {
+        var contents = await targets.StageFor(plan.Run).OpenAsync(_cancel);
+        if (contents.Landed is null && contents.Ranges.Count < plan.Ranges.Count)
+        {
+            plan.Run = Guid.NewGuid().ToString("N");
+            await copy.Store.RenewAsync(plan, _cancel);
+        }
+
+        return plan;
     }
 
     /// <summary>Returns the notes of all ranges, or null if the run has landed already.</summary>
@@ -201,7 +217,8 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
     [LoggerMessage(LogLevel.Information, "{Step}: an unfinished run is given up, because {Why}.")]
     private static partial void LogAfresh(ILogger log, string step, string why);
 
-    [LoggerMessage(LogLevel.Warning, "{Step}: the source's snapshot was lost with its connection. {Which} are read from a new one.")]
+    [LoggerMessage(
+        LogLevel.Warning, "{Step}: the source's snapshot was lost with its connection. {Which} are read from a new one.")]
     private static partial void LogSnapshotLost(ILogger log, string step, string which);
 
     /// <summary>The leader's connection, which is let go as soon as it is not needed.</summary>

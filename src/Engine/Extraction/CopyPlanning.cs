@@ -2,7 +2,9 @@ using System.Globalization;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Rows;
 using Google.Protobuf;
 using Microsoft.Extensions.Logging;
 
@@ -29,13 +31,14 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
 
     public bool IsSameDate(StoredCopy stored) => stored.IsLive || stored.Plan?.Date == Date;
 
-    public async Task<CopyPlan> MakeAsync(CopyMark? stored, CancellationToken cancel)
+    public async Task<CopyPlan> MakeAsync(StoredCopy stored, CancellationToken cancel)
     {
-        var (window, mark) = copy.Source.Incremental is { } rule ? await WindowAsync(rule, stored, cancel) : (null, null);
+        var (window, mark) = copy.Source.Incremental is { } rule ? await WindowAsync(rule, stored.Mark, cancel) : (null, null);
         var table = await connection.PlanAsync(window, cancel);
         return new CopyPlan
         {
             Run = Guid.NewGuid().ToString("N"),
+            Series = stored.Series ?? Guid.NewGuid().ToString("N"),
             Definition = Definition,
             Places = Places,
             Date = Date,
@@ -52,20 +55,25 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
         var type = connection.Table.IncrementalType!.Value;
         var marks = new Marks(rule, type, HasKey);
 
-        // With a key, any change that could leave a sink short of rows forgets the mark. Without one, that would double them.
-        var subject = Fingerprints.Of([
-            rule.Column.ToUpperInvariant(),
-            type.Kind.ToString(),
-            .. HasKey ? (string[])[copy.Source.Subject, rule.Start ?? "", targets.Route.Schema.ToString(), $"{Places}"] : []]);
-        var mark = stored is { Value.IsEmpty: false } && stored.Subject == subject ? stored.Value.ToByteArray() : null;
+        var subject = SubjectOf(rule, type);
+        var mark =
+            stored is { Value.IsEmpty: false } && stored.Subject == subject ? marks.Adopt(stored.Value.ToByteArray()) : null;
         if (mark is null && stored is { Value.IsEmpty: false })
         {
+            if (!HasKey)
+            {
+                throw new RunException(
+                    $"Step {copy.Step.Name} has no key, and its incremental column or key has changed since its last run, so " +
+                    "it cannot tell which rows are new. Set `start` to the first value that it lacks, and use --from-start.");
+            }
+
             LogChanged(copy.Log, copy.Step.Name);
         }
 
         if (mark is not null && await FindEmptySinkAsync(cancel) is { } empty)
         {
-            LogEmpty(copy.Log, copy.Step.Name, empty.Label, HasKey ? "Reading all rows again" : "--from-start reads all rows again");
+            LogEmpty(
+                copy.Log, copy.Step.Name, empty.Label, HasKey ? "Reading all rows again" : "--from-start reads all rows again");
             mark = HasKey ? null : mark;
         }
 
@@ -78,6 +86,17 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
 
         return (window, new CopyMark { Subject = subject, Value = ByteString.CopyFrom(next ?? []) });
     }
+
+    /// <summary>
+    /// With a key, any change that could leave a sink short of rows forgets the mark. Without, that would double them.
+    /// </summary>
+    private ulong SubjectOf(Incremental rule, ColumnType type) => Fingerprints.Of([
+        rule.Column.ToUpperInvariant(),
+        $"{(type.Kind == ValueKind.Int ? ValueKind.BigInt : type.Kind)}",
+        .. HasKey
+            ? Fingerprints.OfStep(copy.Step)
+                .Concat([copy.Source.Subject, $"{rule.Start}", $"{targets.Route.Schema}", $"{Places}"])
+            : []]);
 
     private async Task<ISink?> FindEmptySinkAsync(CancellationToken cancel)
     {
@@ -96,7 +115,8 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
     [LoggerMessage(LogLevel.Information, "{Step}: reading the rows whose {Column} is {From} or more.")]
     private static partial void LogWindow(ILogger log, string step, string column, string from);
 
-    [LoggerMessage(LogLevel.Warning, "{Step}: its source, columns or sinks have changed since the last run. Reading all rows again.")]
+    [LoggerMessage(
+        LogLevel.Warning, "{Step}: its source, columns or sinks have changed since the last run. Reading all rows again.")]
     private static partial void LogChanged(ILogger log, string step);
 
     [LoggerMessage(LogLevel.Warning, "{Step}: {Sink} is empty, though earlier runs copied rows. {Remedy}.")]

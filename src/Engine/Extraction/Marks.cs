@@ -76,6 +76,9 @@ internal sealed class Marks
             : new Window(lowest, Successor(next), HasNulls: lowest is null);
     }
 
+    /// <summary>A stored mark in the column's type, which may have been widened from int to bigint since.</summary>
+    public byte[] Adopt(byte[] mark) => _type.Kind is ValueKind.Int or ValueKind.BigInt ? Encode(Number(mark)) : mark;
+
     public string Text(byte[] mark) => RowText.Of(new Value(mark), _type);
 
     private byte[] Earlier(byte[] mark)

@@ -33,7 +33,8 @@ internal sealed class RangeBook(int ranges, IReadOnlyDictionary<int, RangeNote> 
 
     public long Rejects { get; private set; } = done.Values.Sum(note => (long)note.Rejects.Count);
 
-    public long RejectBytes { get; private set; } = done.Values.SelectMany(note => note.Rejects).Sum(row => (long)row.Json.Length);
+    public long RejectBytes { get; private set; } =
+        done.Values.SelectMany(note => note.Rejects).Sum(row => (long)row.Json.Length);
 
     public Setback? Setback { get; private set; }
 

@@ -50,7 +50,8 @@ internal sealed class RangeDeskActor : ReceiveActor, IWithTimers
 
     private void Open(Reading reading)
     {
-        _open = (reading, new RangeBook(reading.Plan.Ranges.Count, reading.Done, reading.Seats, (ulong)Random.Shared.NextInt64()));
+        _open =
+            (reading, new RangeBook(reading.Plan.Ranges.Count, reading.Done, reading.Seats, (ulong)Random.Shared.NextInt64()));
         Review();
         foreach (var reader in Context.GetChildren())
         {

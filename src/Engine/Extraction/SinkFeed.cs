@@ -6,8 +6,10 @@ using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Extraction;
 
-/// <summary>A stage's rows on their way into another sink: through a stage of its own if it can have one, or else its load.</summary>
-internal sealed class SinkFeed(CopyContext copy, CopyTargets targets, ISink sink, string run, CancellationToken cancel)
+/// <summary>
+/// A stage's rows on their way into another sink: through a stage of its own if it can have one, or else its load.
+/// </summary>
+internal sealed class SinkFeed(CopyContext copy, CopyTargets targets, ISink sink, string series, CancellationToken cancel)
     : IAsyncDisposable
 {
     private ILoad? _load;
@@ -26,7 +28,7 @@ internal sealed class SinkFeed(CopyContext copy, CopyTargets targets, ISink sink
     {
         if (sink is IStagingSink staging)
         {
-            return await StageAsync(targets.StageFor(run, staging), blocks, refuse);
+            return await StageAsync(targets.StageFor(series, staging), blocks, refuse);
         }
 
         _load = await sink.BeginLoadAsync(cancel);
@@ -85,13 +87,15 @@ internal sealed class SinkFeed(CopyContext copy, CopyTargets targets, ISink sink
         await writer.CommitAsync([], cancel);
     }
 
-    /// <summary>The last row of each key. Without a key, a row is known by its place, so that feeding it again adds nothing.</summary>
+    /// <summary>
+    /// The last row of each key. Without a key, a row is known by its place, so that feeding it again adds nothing.
+    /// </summary>
     private List<SinkRow> RowsOf(RowBlock block)
     {
         var rows = Enumerable.Range(0, block.Count);
         if (targets.Route.Key.Count == 0)
         {
-            var stream = UInt128.Parse(run, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
+            var stream = UInt128.Parse(series, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
             return [.. rows.Select(row => new SinkRow(block[row], Id: new RecordId(stream, Rows + row)))];
         }
 

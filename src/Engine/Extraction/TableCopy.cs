@@ -1,5 +1,6 @@
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
+using ActorEtl.Engine.State;
 using ActorEtl.Shared;
 using Akka.Actor;
 
@@ -34,7 +35,8 @@ internal static class TableCopy
 
             var result = await part is { Failure.Length: 0 } success ? success : throw new RunException((await part).Failure);
             copy.Progress.Ranges = result.Ranges;
-            status.Add(new Tally(result.Written, result.Duplicate, 0, 0, result.DeadLetters, result.NulRemoved, result.FractionCut));
+            status.Add(
+                new Tally(result.Written, result.Duplicate, 0, 0, result.DeadLetters, result.NulRemoved, result.FractionCut));
         }
         finally
         {
@@ -67,7 +69,7 @@ internal static class TableCopy
         {
             return await new CopyLeader(copy, desk, stopping).RunAsync();
         }
-        catch (ExplainedException failure) when (!stopping.Gently.IsCancellationRequested)
+        catch (ExplainedException failure) when (failure is not TakenOverException && !stopping.Gently.IsCancellationRequested)
         {
             await copy.Store.FailAsync(copy.Secrets.Redact(failure.Message), stopping.Gently);
             throw;

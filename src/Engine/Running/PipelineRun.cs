@@ -30,7 +30,8 @@ internal static partial class PipelineRun
         try
         {
             await using var node = await PipelineNode.StartAsync(
-                pipeline, surroundings, gently.Token, session => CopyStore.BeginRunAsync(session, pipeline.Name, options.FromStart));
+                pipeline, surroundings, gently.Token,
+                onFirst: session => CopyStore.BeginRunAsync(session, pipeline.Name, options.FromStart));
             await PrepareAsync(node, pipeline, surroundings, options, gently.Token);
 
             Dictionary<string, Task> steps = [];
@@ -60,10 +61,12 @@ internal static partial class PipelineRun
             try
             {
                 await Task.WhenAll(after);
+                gently.Token.ThrowIfCancellationRequested();
                 await TakePartAsync(node, step, new Stopping(gently.Token, now.Token));
                 if (!step.From.Kind.IsEndless)
                 {
-                    gently.Token.ThrowIfCancellationRequested();
+                    // A stream returns early when it is stopped. A copy that returns has committed, and must not be run again.
+                    (step.IsStream ? gently.Token : default).ThrowIfCancellationRequested();
                     Interlocked.Decrement(ref unfinished);
                 }
             }
@@ -96,12 +99,12 @@ internal static partial class PipelineRun
     private static async Task PrepareAsync(
         PipelineNode node, Pipeline pipeline, Surroundings surroundings, RunOptions options, CancellationToken cancel)
     {
-        // Only the first node knows when a step that it runs alone has ended.
+        // Only the first node knows when a step that it runs alone has ended, and no other would run it in its place.
         var shared = pipeline.Steps.Where(step => step.From.Kind.IsEndless || step.IsTableCopy).ToDictionary(step => step.Name);
         var obstacle = options.FromStart ? "so its state cannot be forgotten. Stop every node, or join without --from-start"
             : shared.Count == 0 ? "and has no topic or table to share"
-            : shared.Values.Any(step => !step.After.All(shared.ContainsKey))
-                ? "and runs on one only, because a step that reads a topic or a table waits for one that is not shared"
+            : pipeline.Steps.Any(step => step.After.Any(name => shared.ContainsKey(name) != shared.ContainsKey(step.Name)))
+                ? "and runs on one only, because `after` ties a step that reads a topic or a table to one that nodes cannot share"
             : null;
         if (!node.IsFirst && obstacle is not null)
         {

@@ -6,14 +6,19 @@ namespace ActorEtl.Engine.State;
 
 /// <param name="Plan">The run that has not ended, if any.</param>
 /// <param name="IsLive">The plan belongs to the nodes that run the pipeline now, not to some that have gone.</param>
-internal sealed record StoredCopy(CopyPlan? Plan = null, bool IsLive = false, CopyMark? Mark = null);
+internal sealed record StoredCopy(CopyPlan? Plan = null, bool IsLive = false, CopyMark? Mark = null, string? Series = null);
+
+/// <summary>This node has been frozen or cut off. The run goes on without it.</summary>
+internal sealed class TakenOverException(string step) : ExplainedException($"Another node has taken over step {step}.", null);
 
 /// <summary>What the state database remembers of one table copy.</summary>
 internal sealed class CopyStore(StateDatabase database, string pipeline, string step)
 {
     private const string ThisStep = "pipeline = @0 and step = @1";
 
-    /// <summary>For the first node of a run, before another can be admitted and take an earlier run's end for this one's.</summary>
+    /// <summary>
+    /// For the first node of a run, before another can be admitted and take an earlier run's end for this one's.
+    /// </summary>
     /// <param name="forgets">Also drop plans and marks, so that all rows are read.</param>
     public static Task BeginRunAsync(StateSession session, string pipeline, bool forgets) => session.ExecuteAsync(
         forgets
@@ -23,11 +28,12 @@ internal sealed class CopyStore(StateDatabase database, string pipeline, string 
 
     public async Task<StoredCopy> LoadAsync(CancellationToken cancel) => (await database.ReadAsync(
         session => session.QueryAsync(
-            $"select plan, is_live, mark from copies where {ThisStep}",
+            $"select plan, is_live, mark, series from copies where {ThisStep}",
             row => new StoredCopy(
                 row.IsDBNull(0) ? null : CopyPlan.Parser.ParseFrom(row.GetFieldValue<byte[]>(0)),
                 row.GetBoolean(1),
-                row.IsDBNull(2) ? null : CopyMark.Parser.ParseFrom(row.GetFieldValue<byte[]>(2))),
+                row.IsDBNull(2) ? null : CopyMark.Parser.ParseFrom(row.GetFieldValue<byte[]>(2)),
+                row.IsDBNull(3) ? null : row.GetString(3)),
             pipeline, step),
         cancel)).SingleOrDefault() ?? new StoredCopy();
 
@@ -44,12 +50,19 @@ internal sealed class CopyStore(StateDatabase database, string pipeline, string 
         {
             await AddRowAsync(session);
             return await UpdateAsync(
-                session, "run = @2, plan = @3, is_live = true", "result is null", plan.Run, plan.ToByteArray());
+                session,
+                "run = @2, series = @3, plan = @4, is_live = true",
+                "result is null",
+                plan.Run, plan.Series, plan.ToByteArray());
         },
         cancel);
 
     public Task SaveAsync(CopyPlan plan, CancellationToken cancel) => database.WriteAsync(
         session => UpdateAsync(session, "plan = @3", "run = @2 and plan is not null", plan.Run, plan.ToByteArray()), cancel);
+
+    /// <summary>Stores a plan that goes on under another run's name.</summary>
+    public Task RenewAsync(CopyPlan plan, CancellationToken cancel) => database.WriteAsync(
+        session => UpdateAsync(session, "run = @2, plan = @3", "series = @4", plan.Run, plan.ToByteArray(), plan.Series), cancel);
 
     /// <summary>Makes a stored plan that of the nodes which run the pipeline now.</summary>
     public Task AdoptAsync(CopyPlan plan, CancellationToken cancel) =>
@@ -63,7 +76,7 @@ internal sealed class CopyStore(StateDatabase database, string pipeline, string 
     public Task FinishAsync(CopyPlan plan, bool endsStep, CancellationToken cancel) => database.WriteAsync(
         session => UpdateAsync(
             session,
-            $"plan = null, mark = @3{(endsStep ? ", result = @4" : "")}",
+            $"plan = null, series = null, mark = @3{(endsStep ? ", result = @4" : "")}",
             "run = @2",
             plan.Run, (plan.Mark ?? new CopyMark()).ToByteArray(), plan.Result.ToByteArray()),
         cancel);
@@ -83,6 +96,8 @@ internal sealed class CopyStore(StateDatabase database, string pipeline, string 
 
     /// <summary>The condition keeps a leader that was frozen from undoing what its successor has done.</summary>
     private async Task<bool> UpdateAsync(StateSession session, string assignments, string condition, params object[] values) =>
-        await session.ExecuteAsync($"update copies set {assignments} where {ThisStep} and {condition}", [pipeline, step, .. values])
-            == 1 ? true : throw new RunException($"Another node has taken over step {step}.");
+        await session.ExecuteAsync(
+            $"update copies set {assignments} where {ThisStep} and {condition}", [pipeline, step, .. values]) == 1
+            ? true
+            : throw new TakenOverException(step);
 }

@@ -43,8 +43,8 @@ internal static class StateSchema
             """,
         sql => $"""
             create table copies (
-                pipeline text not null, step text not null, run text, plan {sql.Blob}, is_live boolean not null default false,
-                mark {sql.Blob}, result {sql.Blob}, primary key (pipeline, step))
+                pipeline text not null, step text not null, run text, series text, plan {sql.Blob},
+                is_live boolean not null default false, mark {sql.Blob}, result {sql.Blob}, primary key (pipeline, step))
             """,
     ];
 

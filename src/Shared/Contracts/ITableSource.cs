@@ -37,7 +37,9 @@ internal interface ITableConnection : IAsyncDisposable
     /// </summary>
     Task<string?> ShareSnapshotAsync(CancellationToken cancel);
 
-    /// <summary>The greatest value of the incremental column in the window, as a row of one value; null if there is none.</summary>
+    /// <summary>
+    /// The greatest value of the incremental column in the window, as a row of one value; null if there is none.
+    /// </summary>
     Task<byte[]?> HighestAsync(Window window, CancellationToken cancel);
 
     /// <summary>Cuts the rows into ranges of similar counts, which hold each row once, also one that is added later.</summary>
@@ -57,7 +59,7 @@ internal sealed record TableDescription(
     Schema Schema, IReadOnlyList<int> NotNull, IReadOnlyList<IReadOnlyList<int>> UniqueKeys, ColumnType? IncrementalType = null);
 
 /// <param name="Ranges">At least one. Each is a condition that only the source reads, and is stored with the run.</param>
-/// <param name="Method">For the user: "200 ranges of id", "one range, because the table has no key; `split` names a column".</param>
+/// <param name="Method">For the user: "200 ranges of id", "one range, because the table has no key".</param>
 /// <param name="NeedsSnapshot">The ranges follow where rows are stored, so they hold each row once only in one snapshot.</param>
 internal sealed record TablePlan(IReadOnlyList<string> Ranges, long? EstimatedRows, string Method, bool NeedsSnapshot = false);
 

@@ -73,7 +73,8 @@ public class RangeBookTests
             var random = new Random(seed);
             var (ranges, seats) = (random.Next(1, 40), random.Next(1, 5));
             var book = Book(ranges, seats);
-            var readers = Enumerable.Range(1, 9).Select(id => new ReaderReport { Reader = (ulong)id, Node = $"{id % 3}" }).ToList();
+            var readers =
+                Enumerable.Range(1, 9).Select(id => new ReaderReport { Reader = (ulong)id, Node = $"{id % 3}" }).ToList();
             var (working, read) = (new Dictionary<ulong, int>(), new HashSet<int>());
             for (var turn = 0; book.Done < ranges; turn++, book.Expire(_now += TimeSpan.FromMilliseconds(20)))
             {

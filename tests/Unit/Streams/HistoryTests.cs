@@ -10,7 +10,8 @@ public class HistoryTests
     [Fact]
     public void Whatever_is_repeated_reordered_deleted_refused_or_crashes_the_sinks_end_equal_to_the_model()
     {
-        var seeds = Enumerable.Range(Variable("ACTORETL_TEST_SEED") ?? 0, Variable("ACTORETL_TEST_HISTORIES") ?? Histories).ToList();
+        var seeds =
+            Enumerable.Range(Variable("ACTORETL_TEST_SEED") ?? 0, Variable("ACTORETL_TEST_HISTORIES") ?? Histories).ToList();
         var crashes = 0;
         foreach (var seed in seeds)
         {
