@@ -17,7 +17,7 @@ internal static class Conditions
         var name = dialect.Quote(column.Name);
         var bounds = All(Bound(">=", window.From), Bound("<", window.Before));
         return !window.HasNulls ? bounds ?? $"{name} IS NOT NULL"
-            : bounds is not null && column.IsNullable ? $"({bounds} OR {name} IS NULL)"
+            : bounds is not null && column.IsNullable ? $"({bounds} OR {dialect.IsNull(name)})"
             : bounds;
 
         string? Bound(string comparison, byte[]? row) =>

@@ -18,7 +18,7 @@ internal sealed class KeyRanges(IReadOnlyList<SourceColumn> key, SqlDialect dial
 
     /// <summary>The other rows; null if there can be none.</summary>
     public string? HasNull =>
-        Nullable.Any() ? $"({string.Join(" OR ", Nullable.Select(name => $"{name} IS NULL"))})" : null;
+        Nullable.Any() ? $"({string.Join(" OR ", Nullable.Select(dialect.IsNull))})" : null;
 
     private IEnumerable<string> Nullable => _names.Where((_, i) => key[i].IsNullable);
 

@@ -43,4 +43,7 @@ internal abstract class SqlDialect
 
     /// <summary>An expression for the remainder of a whole number.</summary>
     public virtual string Remainder(string sql, long divisor) => FormattableString.Invariant($"MOD({sql}, {divisor})");
+
+    /// <summary>A condition that holds exactly where `IS NOT NULL` does not.</summary>
+    public virtual string IsNull(string sql) => $"{sql} IS NULL";
 }

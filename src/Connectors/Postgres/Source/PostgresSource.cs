@@ -23,7 +23,7 @@ internal static class PostgresSource
         $"{TableOptions.Connections.Doc} One of them holds the snapshot.") with
     { Default = TableOptions.Connections.Default };
 
-    private static readonly Option<TimeSpan> TimeoutOption = Option.Scalar(
+    public static readonly Option<TimeSpan> TimeoutOption = Option.Scalar(
         "timeout",
         "duration",
         "How long the server may send nothing before the connection counts as lost, from `1s` to `1d`. "

@@ -23,7 +23,7 @@ internal sealed class ReadTransaction(NpgsqlConnection connection, TimeSpan pati
 
     // TRUNCATE and ALTER TABLE write a new file, in which an older snapshot sees no rows. The snapshot's pg_class then
     // names the old file, or does not know the table at all.
-    private const string Rewritten = """
+    public const string Rewritten = """
         SELECT relation::regclass::text FROM pg_locks LEFT JOIN pg_class c ON c.oid = relation
         WHERE pid = pg_backend_pid() AND locktype = 'relation' AND CASE
             WHEN c.oid IS NULL THEN pg_get_indexdef(relation) IS NULL
