@@ -13,6 +13,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
     private readonly SemaphoreSlim _turn = new(1);
     private Database? _stage;
     private Table? _twin;
+    private bool _meetsStoredValues;
     private (RecordId First, RecordId Last)? _appended;
 
     private bool Replaces => route.Mode == WriteMode.Replace;
@@ -21,23 +22,27 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
     public async Task<ILoad> BeginAsync(CancellationToken cancel)
     {
-        var definition = await file.UseAsync(
+        var table = await file.UseAsync(
             database =>
             {
-                var table = fitting.Prepare(database).Table;
+                var prepared = fitting.Prepare(database).Table;
                 RefuseCascades(database);
-                return table.Definition;
+                return prepared;
             },
             cancel);
         try
         {
             _stage = Database.OpenScratch();
-            foreach (var sql in definition)
+            foreach (var sql in table.Definition)
             {
                 _stage.Execute(sql);
             }
 
-            _twin = Table.Find(_stage, target)! with { HasForeignKeys = false };
+            _twin = Table.Find(_stage, target)! with { HasForeignKeys = false, HasTriggers = false };
+
+            // A trigger may clear a clash away, and a row with an older version is passed over.
+            _meetsStoredValues = !Replaces && table is { HasTriggers: false, OtherUniques.Count: > 0 }
+                && (Appends || route.Version.Count == 0);
 
             // Never committed: that would only write the cache out after every call, and journal the pages of the next.
             _stage.Execute("BEGIN");
@@ -81,12 +86,15 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
     {
         using var writer = new TableWriter(stage, target, _twin!);
         using var held = Appends && target.Key.Count > 0 ? new HeldRows(file.FullPath, target, _twin!) : null;
+        using var taken = _meetsStoredValues ? new TakenValues(file.FullPath, target, _twin!, Appends ? null : stage) : null;
         var faults = new List<RowFault>();
         for (var i = 0; i < rows.Count; i++)
         {
             var row = rows[i];
-            if ((held is not null && held.HasKeyOf(row.Values.Span, out var difference) ? difference : writer.Write(row))
-                is { } reason)
+            var reason = held is not null && held.HasKeyOf(row.Values.Span, out var difference)
+                ? difference
+                : taken?.Refusal(row) ?? writer.Write(row);
+            if (reason is not null)
             {
                 faults.Add(new RowFault(i, FaultKind.Refused, reason));
             }
@@ -125,7 +133,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
         if (database.BreaksForeignKey)
         {
-            throw NotLoaded("the rows would break a foreign key");
+            throw RefusedLate("the rows would break a foreign key");
         }
 
         transaction.Commit();
@@ -149,7 +157,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
             if (put.TryRun() is { } reason)
             {
                 var key = string.Join(", ", target.Key.Select(staged.Text));
-                throw NotLoaded($"it refused {(target.Key.Count == 0 ? "a row" : $"the row with key {key}")} ({reason})");
+                throw RefusedLate($"it refused {(target.Key.Count == 0 ? "a row" : $"the row with key {key}")} ({reason})");
             }
         }
     }
@@ -166,6 +174,9 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
     }
 
     private RunException NotLoaded(string why) => new($"{target.Label} was left as it was: {why}.");
+
+    private RunException RefusedLate(string why) =>
+        NotLoaded($"{why}. That shows only as all rows are moved in, so `max_rejects` does not cover it");
 
     private void CloseStage()
     {

@@ -6,12 +6,18 @@ namespace ActorEtl.Connectors.Sqlite;
 internal sealed record TableColumn(
     string Name, string Type, Affinity Affinity, bool NeedsValue, bool IsGenerated, bool InPrimaryKey);
 
+/// <param name="Column">Its place among the route's columns.</param>
+internal sealed record UniquePart(int Column, string Collation);
+
 /// <summary>A table as the file has it, found to fit a route.</summary>
 /// <param name="Columns">The route's columns, in the route's order.</param>
-/// <param name="Definition">The statements that create the table and its unique indexes.</param>
+/// <param name="Definition">The statements that create the table, its unique indexes and the triggers that check a row.</param>
 internal sealed record Table(
     IReadOnlyList<TableColumn> Columns, IReadOnlyList<string> Definition, bool KeyIsRowId, bool HasTriggers, bool HasForeignKeys)
 {
+    /// <summary>The unique indexes on all rows that have only columns of the route, and not its whole key.</summary>
+    public IReadOnlyList<IReadOnlyList<UniquePart>> OtherUniques { get; private init; } = [];
+
     /// <summary>Null when there is no such table.</summary>
     /// <exception cref="RunException">The table cannot take the route's rows.</exception>
     public static Table? Find(Database database, Target target)
@@ -43,14 +49,20 @@ internal sealed record Table(
             "SELECT type, name, sql FROM sqlite_schema WHERE tbl_name = ?1 COLLATE NOCASE ORDER BY type <> 'table'",
             row => (Type: row.Text(0), Name: row.Text(1), Sql: row.Text(2)),
             target.Name);
-        var definition = entries.Where(entry => entry.Type == "table" || indexes.Any(index => index.Name == entry.Name));
+        var definition = entries.Where(entry => entry.Type == "table" || indexes.Any(index => index.Name == entry.Name)
+            || (entry.Type == "trigger" && Triggers.OnlyChecksItsRow(entry.Sql)));
+        var uniques = indexes.Where(index => !index.IsPartial).Select(index => Parts(database, index.Name, matched))
+            .Append([new UniquePart(Array.IndexOf(matched, rowId), "BINARY")]);
         return new Table(
             matched,
             [.. definition.Select(entry => entry.Sql).Where(sql => sql != "")],
             keyIsRowId,
             HasTriggers: entries.Any(entry => entry.Type == "trigger"),
             HasForeignKeys: References(database, target).Count > 0
-                || database.Query("SELECT 1 FROM pragma_foreign_key_list(?1)", _ => 1, target.Name).Count > 0);
+                || database.Query("SELECT 1 FROM pragma_foreign_key_list(?1)", _ => 1, target.Name).Count > 0)
+        {
+            OtherUniques = [.. uniques.Where(parts => parts.TrueForAll(part => part.Column >= 0) && !HasKey(parts, target))],
+        };
     }
 
     /// <summary>The foreign keys that point at the table.</summary>
@@ -109,6 +121,16 @@ internal sealed record Table(
                 + "Add it to `columns`, or give it a default.")
             : matched;
     }
+
+    /// <summary>An expression, or a column that the route lacks, has the place -1.</summary>
+    private static List<UniquePart> Parts(Database database, string index, TableColumn[] columns) => database.Query(
+        "SELECT name, coll, cid FROM pragma_index_xinfo(?1) WHERE key",
+        row => new UniquePart(
+            row.Integer(2) < 0 ? -1 : Array.FindIndex(columns, column => column.Name == row.Text(0)), row.Text(1)),
+        index);
+
+    private static bool HasKey(List<UniquePart> parts, Target target) => target.Key.Count > 0
+        && target.Key.All(column => parts.Exists(part => part.Column == column && Target.Fold(part.Collation) == "binary"));
 
     /// <summary>An index with another collation, such as NOCASE, would merge two keys into one row.</summary>
     private static bool Covers(Database database, string index, HashSet<string> key) => key.SetEquals(database.Query(

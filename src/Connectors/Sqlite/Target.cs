@@ -42,6 +42,12 @@ internal sealed class Target(string name, string label, SinkContext route)
     public static string Fold(string identifier) =>
         string.Concat(identifier.Select(letter => char.IsAsciiLetterUpper(letter) ? char.ToLowerInvariant(letter) : letter));
 
+    /// <summary>The other row that has these unique values. Without a key, an equal row may be a resumed run's own.</summary>
+    public string HolderSql(IEnumerable<UniquePart> unique) =>
+        $"SELECT {List(All, Column)}, ?{Schema.Count} FROM {Table} WHERE "
+        + string.Concat(unique.Select(part => $"{Column(part.Column)} = ?{part.Column + 1} COLLATE {Quote(part.Collation)} AND "))
+        + $"NOT ({string.Join(" AND ", (Key.Count > 0 ? Key : All).Select(i => $"{Column(i)} IS ?{i + 1} COLLATE BINARY"))})";
+
     public string Column(int column) => Quote(Schema[column].Name);
 
     public string Definition(int column) => Column(column) + Schema[column].Type switch

@@ -45,12 +45,69 @@ public sealed class SqliteLoadTests : IAsyncLifetime
         Assert.Equal(["1|a|5", "5||5"], _bed.Sql("SELECT * FROM t"));
     }
 
-    [Fact]
-    public async Task A_conflict_with_a_stored_row_fails_the_commit_names_the_key_and_changes_nothing()
+    [Theory]
+    [InlineData(WriteMode.Merge, true)]
+    [InlineData(WriteMode.Append, true)]
+    [InlineData(WriteMode.Append, false)]
+    internal async Task A_unique_value_of_a_stored_row_refuses_single_rows_of_a_load(WriteMode mode, bool hasKey)
     {
-        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name UNIQUE); INSERT INTO t VALUES (1, 'taken')");
+        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name COLLATE NOCASE UNIQUE); INSERT INTO t VALUES (1, 'a'), (2, NULL)");
+        await using var load = await _bed.Sink(Names, hasKey ? ["id"] : [], mode: mode).BeginLoadAsync(default);
+
+        var faults = await load.WriteAsync([Row(3, "b"), Row(4, "A"), Row(5, null)], default);
+        await load.CommitAsync(default);
+
+        Assert.Equal(1, Assert.Single(faults).Row);
+        Assert.Contains("the same `name`", faults[0].Reason);
+        Assert.Equal(["1|a", "2|", "3|b", "5|"], _bed.Sql("SELECT * FROM t ORDER BY id"));
+    }
+
+    [Theory]
+    [InlineData(WriteMode.Merge)]
+    [InlineData(WriteMode.Replace)]
+    internal async Task A_unique_value_may_stay_with_its_row_or_pass_to_another(WriteMode mode)
+    {
+        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name UNIQUE); INSERT INTO t VALUES (1, 'a'), (3, 'c')");
+        await using var load = await BeginAsync(mode);
+
+        Assert.Empty(await load.WriteAsync([Row(1, "b"), Row(2, "a"), Row(3, "c")], default));
+        await load.CommitAsync(default);
+
+        Assert.Equal(["1|b", "2|a", "3|c"], _bed.Sql("SELECT * FROM t ORDER BY id"));
+    }
+
+    [Theory]
+    [InlineData("BEFORE", "SELECT RAISE(ABORT, 'not from here') WHERE new.name IN ('bad')", true)]
+    [InlineData("", "SELECT RAISE(FAIL, 'not from here') WHERE new.name = 'bad'", true)]
+    [InlineData("AFTER", "SELECT RAISE(FAIL, 'not from here') WHERE new.name = 'bad'", false)]
+    [InlineData("BEFORE", "SELECT RAISE(ROLLBACK, 'not from here') WHERE new.name = 'bad'", false)]
+    [InlineData("BEFORE", "SELECT RAISE(ABORT, 'not from here') WHERE new.name IN \"banned\"", false)]
+    [InlineData("BEFORE", "SELECT RAISE(ABORT, 'not from here') FROM banned WHERE word = new.name", false)]
+    public async Task A_trigger_that_only_checks_its_row_refuses_it_alone_and_any_other_fails_the_commit(
+        string when, string body, bool isAlone)
+    {
+        _bed.Sql($"""
+            CREATE TABLE t (id INTEGER PRIMARY KEY, name); CREATE TABLE banned AS SELECT 'bad' AS word;
+            CREATE TRIGGER guard {when} INSERT ON t BEGIN {body}; END
+            """);
+        await using var load = await BeginAsync(WriteMode.Merge);
+
+        var faults = await load.WriteAsync([Row(1, "good"), Row(2, "bad")], default);
+        var failure = await Record.ExceptionAsync(() => load.CommitAsync(default));
+
+        Assert.Contains(
+            isAlone ? "not from here" : "key 2 (not from here). That shows only as all rows are moved in, so `max_rejects`",
+            isAlone ? Assert.Single(faults).Reason : failure?.Message);
+        Assert.Equal(isAlone ? ["1|good"] : [], _bed.Sql("SELECT * FROM t"));
+    }
+
+    [Fact]
+    public async Task A_conflict_with_a_row_that_came_meanwhile_fails_the_commit_names_the_key_and_changes_nothing()
+    {
+        _bed.Sql("CREATE TABLE t (id INTEGER PRIMARY KEY, name UNIQUE)");
         await using var load = await BeginAsync(WriteMode.Merge);
         await load.WriteAsync([Row(2, "free"), Row(3, "taken")], default);
+        _bed.Sql("INSERT INTO t VALUES (1, 'taken')");
 
         Assert.Contains("key 3", (await Assert.ThrowsAsync<RunException>(() => load.CommitAsync(default))).Message);
 
