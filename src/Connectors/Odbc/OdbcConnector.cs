@@ -18,6 +18,12 @@ internal sealed partial class OdbcConnector(ConnectionString given, bool isHana,
     /// <summary>Replaces the choice by the database's name.</summary>
     public Func<Connection, OdbcErrors, OdbcDialect>? Dialect { get; init; }
 
+    /// <summary>How long the server may leave a session's call unanswered.</summary>
+    public TimeSpan Timeout { get; init; } = TimeSpan.FromMinutes(10);
+
+    /// <summary>The libraries of which one must be installed.</summary>
+    public IReadOnlyList<string> Managers { get; init; } = Native.FileNames;
+
     /// <summary>Adds what a driver needs to stream a result and to leave its values alone.</summary>
     public static ConnectionString Tuned(ConnectionString given, DriverFacts driver) => driver switch
     {
@@ -38,7 +44,8 @@ internal sealed partial class OdbcConnector(ConnectionString given, bool isHana,
     {
         cancel.ThrowIfCancellationRequested();
         var errors = new OdbcErrors(label, given, isHana);
-        var opening = BlockingCalls.Start(() => Native.IsInstalled ? Open(errors, snapshot) : throw errors.NoDriverManager());
+        var opening = BlockingCalls.Start(
+            () => Native.Load(Managers) != 0 ? Open(errors, snapshot) : throw errors.NoDriverManager());
         try
         {
             return await opening.WaitAsync(Patience, cancel);
@@ -71,7 +78,7 @@ internal sealed partial class OdbcConnector(ConnectionString given, bool isHana,
             connection.OwnsReadAhead = connection.Facts.IsPsqlOdbc && given.Find("Fetch") is null;
             var dialect = (Dialect ?? Choose)(connection, errors);
             dialect.Begin(snapshot);
-            return new OdbcSession(connection, dialect, errors, _effective!);
+            return new OdbcSession(connection, dialect, errors, _effective!, Timeout);
         }
         catch (DriverException failure)
         {

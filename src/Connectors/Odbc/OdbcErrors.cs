@@ -19,6 +19,9 @@ internal sealed partial class OdbcErrors(string label, ConnectionString connecti
 
     public OutageException NoAnswer() => new($"{label}: no answer in time.");
 
+    public OutageException Silent(TimeSpan patience) => new(FormattableString.Invariant(
+        $"{label}: the server sent nothing for {patience.TotalSeconds:N0} s. If it needs longer, raise `timeout`."));
+
     /// <param name="isDead">The driver says that the connection is lost.</param>
     public ExplainedException Explain(DriverException failure, bool isDead = false)
     {

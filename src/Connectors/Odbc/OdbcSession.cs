@@ -2,14 +2,15 @@ using System.Runtime.CompilerServices;
 using ActorEtl.Connectors.Odbc.Dialects;
 using ActorEtl.Connectors.Odbc.Driver;
 using ActorEtl.Connectors.Odbc.Reading;
+using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Odbc;
 
 /// <summary>One connection through an ODBC driver.</summary>
-internal sealed class OdbcSession(Connection connection, OdbcDialect dialect, OdbcErrors errors, ConnectionString effective)
-    : ISqlSession
+internal sealed class OdbcSession(
+    Connection connection, OdbcDialect dialect, OdbcErrors errors, ConnectionString effective, TimeSpan timeout) : ISqlSession
 {
     // Some drivers close an idle statement when it is cancelled, under the hands of its reader. So a call first gets
     // this long to end by itself. Cancelling is repeated, since it is lost if it overtakes the query.
@@ -26,12 +27,13 @@ internal sealed class OdbcSession(Connection connection, OdbcDialect dialect, Od
     /// <summary>What the driver was given: the user's string, with its password, and the options that were added.</summary>
     public string EffectiveConnectionString => effective.Text;
 
-    public Task<SourceTable> FindAsync(SourceName name, CancellationToken cancel) => CallAsync(() => dialect.Find(name), cancel);
+    public Task<SourceTable> FindAsync(SourceName name, CancellationToken cancel) =>
+        CallAsync(() => dialect.Find(name), timeout, cancel);
 
     public Task<IReadOnlyList<SourceColumn>> DescribeAsync(string query, CancellationToken cancel) =>
-        CallAsync(() => dialect.Describe(query), cancel);
+        CallAsync(() => dialect.Describe(query), timeout, cancel);
 
-    public Task<string?> ShareSnapshotAsync(CancellationToken cancel) => CallAsync(dialect.ShareSnapshot, cancel);
+    public Task<string?> ShareSnapshotAsync(CancellationToken cancel) => CallAsync(dialect.ShareSnapshot, timeout, cancel);
 
     public async IAsyncEnumerable<RowBlock> ReadAsync(
         string query, IReadOnlyList<SourceColumn> columns, [EnumeratorCancellation] CancellationToken cancel)
@@ -39,7 +41,7 @@ internal sealed class OdbcSession(Connection connection, OdbcDialect dialect, Od
         CloseReader();
         for (var isLast = false; !isLast;)
         {
-            var block = await CallAsync(ReadBlock, cancel);
+            var block = await CallAsync(ReadBlock, _reader is null ? CopyReader.FirstRowFactor * timeout : timeout, cancel);
             isLast = !block.IsFull;
             if (block.Count > 0)
             {
@@ -77,7 +79,7 @@ internal sealed class OdbcSession(Connection connection, OdbcDialect dialect, Od
 
     private void CloseReader() => Interlocked.Exchange(ref _reader, null)?.Dispose();
 
-    private async Task<T> CallAsync<T>(Func<T> work, CancellationToken cancel)
+    private async Task<T> CallAsync<T>(Func<T> work, TimeSpan mostSilence, CancellationToken cancel)
     {
         cancel.ThrowIfCancellationRequested();
         if (!_lastCall.IsCompleted)
@@ -99,14 +101,26 @@ internal sealed class OdbcSession(Connection connection, OdbcDialect dialect, Od
         _lastCall = call;
         try
         {
-            return await call.WaitAsync(cancel);
+            return await AnswersAsync(call, mostSilence, cancel) ? await call : throw new TimeoutException();
         }
-        catch (OperationCanceledException)
+        catch (Exception left) when (left is OperationCanceledException or TimeoutException)
         {
             connection.Statement.Stop();
             _lastCall = InterruptAsync(BlockingCalls.Discard(call));
-            throw;
+            throw left is TimeoutException ? errors.Silent(mostSilence) : new OperationCanceledException(cancel);
         }
+    }
+
+    /// <summary>A call may ask the server many times, and each answer starts the wait anew.</summary>
+    private async Task<bool> AnswersAsync(Task call, TimeSpan mostSilence, CancellationToken cancel)
+    {
+        for (var left = mostSilence; left > TimeSpan.Zero && !call.IsCompleted; left = mostSilence - connection.Statement.Silence)
+        {
+            await call.WaitAsync(left, cancel).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            cancel.ThrowIfCancellationRequested();
+        }
+
+        return call.IsCompleted;
     }
 
     private async Task InterruptAsync(Task call)

@@ -1,3 +1,4 @@
+using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
@@ -25,12 +26,16 @@ internal static class OdbcSource
             IsRequired = true,
             IsSecret = true,
         };
-        return new SourceKind(name, doc, [connection, .. TableOptions.All], Create) { IsTable = true };
+        Option[] options = [connection, .. TableOptions.All, PostgresSource.TimeoutOption];
+        return new SourceKind(name, doc, options, Create) { IsTable = true };
 
         TableSource Create(SourceContext context)
         {
             var given = context.Settings.Get(connection);
-            var connector = new OdbcConnector(given, isHana: name == "hana", context.Log);
+            var connector = new OdbcConnector(given, isHana: name == "hana", context.Log)
+            {
+                Timeout = context.Settings.Get(PostgresSource.TimeoutOption),
+            };
             return new TableSource(context, name, given.Server, connector.ConnectAsync);
         }
     }

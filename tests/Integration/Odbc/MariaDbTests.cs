@@ -1,7 +1,9 @@
 using ActorEtl.Connectors.Odbc;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Integration.Tables;
+using ActorEtl.Kit;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
 using Microsoft.Extensions.Logging.Abstractions;
 using static ActorEtl.Integration.Tables.TableReading;
@@ -141,6 +143,76 @@ public sealed class MariaDbTests(OdbcFixture fixture)
         Assert.Contains("could mean", (await Assert.ThrowsAsync<RunException>(() => Check($"{_table}_Ab"))).Message);
 
         Task<string> Check(string table) => fixture.FromMariaDb(("table", table)).CheckAsync(default);
+    }
+
+    [Fact]
+    public async Task A_zero_date_is_in_one_range_and_in_no_later_window()
+    {
+        Create("n INT, d DATE NOT NULL", "(1, '0000-00-00'), (2, '2020-01-01'), (3, '2021-01-01'), (4, '2022-01-01')");
+        var source = fixture.FromMariaDb(
+            ("query", $"SELECT * FROM {_table}"), ("select", "n"),
+            ("split", Map(("column", "d"), ("ranges", 2))), ("incremental", Map(("column", "d"))));
+        await using var connection = await source.ConnectAsync(null, default);
+        var highest = await connection.HighestAsync(new Window(null, null, HasNulls: false), default);
+
+        Assert.Equal(["1", "2", "3", "4"], await source.PlannedRowsAsync());
+        Assert.Equal(["4"], await source.PlannedRowsAsync(new Window(highest, null, HasNulls: true)));
+    }
+
+    [Theory]
+    [InlineData("ORDER BY n DESC", "4 3 2 1")]
+    [InlineData("order by n desc -- LIMIT 1", "4 3 2 1")]
+    [InlineData("WHERE 'it\\'s (' <> '' ORDER BY (SELECT 1 LIMIT 1), t.n DESC # no limit", "4 3 2 1")]
+    [InlineData("ORDER BY n DESC LOCK IN SHARE MODE", "4 3 2 1")]
+    [InlineData("ORDER BY n DESC LIMIT 2", "4 3")]
+    [InlineData("ORDER BY n DESC OFFSET 1 ROWS", "3 2 1")]
+    [InlineData("UNION ALL SELECT 5, 1 ORDER BY n DESC", "5 4 3 2 1")]
+    public async Task A_query_keeps_its_order_under_a_filter(string ending, string expected)
+    {
+        Create("n INT, k INT", "(2, 1), (4, 1), (1, 1), (3, 1)");
+
+        var read = await Outcome.OfAsync(
+            fixture.FromMariaDb(("query", $"SELECT n, k FROM {_table} t {ending}"), ("filter", "k = 1")));
+
+        Assert.Equal(expected, string.Join(' ', read.Rows.Select(row => row[0])));
+    }
+
+    [Fact]
+    public async Task The_commands_preview_a_table_and_verify_and_repair_its_copy()
+    {
+        Create("id INT PRIMARY KEY, name TEXT, price DECIMAL(6,2)", "(1, 'Ada', 1.5), (2, 'Bo', NULL), (3, 'Cy', 3)");
+        fixture.OnPostgres($"""
+            CREATE TABLE {_table} (id int PRIMARY KEY, name text, price numeric(6,2));
+            INSERT INTO {_table} VALUES (1, 'Ada', 1.5), (2, 'other', NULL)
+            """);
+        using var folder = new TempFolder();
+        folder.Write("p.yaml", $$"""
+            name: test
+            steps:
+              copy:
+                from: {odbc: {connection: "${SOURCE}", table: {{_table}}, split: {ranges: 2} } }
+                key: id
+                to: [{postgres: {url: "${TARGET}", table: {{_table}} } }]
+            """);
+        var variables = new Dictionary<string, string>
+        {
+            ["SOURCE"] = fixture.MariaDb.ConnectionString(fixture.MariaDbName),
+            ["TARGET"] = fixture.PostgresUrl,
+        };
+
+        Assert.Matches(@"(?s)Ada.*1\.50.*Bo.*Cy.*3\.00", await RunAsync(0, "preview"));
+        Assert.Matches("(?s)differs in name.*missing|missing.*differs in name", await RunAsync(1, "verify"));
+        Assert.Contains("compared 3 keys in 1 sink: repaired 2, no difference", await RunAsync(0, "verify", "--repair"));
+        Assert.Equal(
+            ["1 Ada 1.50", "2 Bo", "3 Cy 3.00"],
+            PostgresServer.Rows(fixture.PostgresUrl, $"SELECT concat_ws(' ', id, name, price) FROM {_table} ORDER BY id"));
+
+        async Task<string> RunAsync(int code, string command, params string[] options)
+        {
+            using var process = new ProductProcess(
+                ProductProcess.Built("Cli", "actoretl"), folder.Path, variables, [command, "p.yaml", .. options]);
+            return (await process.ExitsAsync(code)).Output;
+        }
     }
 
     private void Create(string columns, string rows) => fixture.OnMariaDb(

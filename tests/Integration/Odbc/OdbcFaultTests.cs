@@ -1,9 +1,12 @@
 using System.Diagnostics;
 using ActorEtl.Connectors.Odbc;
+using ActorEtl.Connectors.Tables;
 using ActorEtl.Integration.Postgres;
 using ActorEtl.Integration.Tables;
 using ActorEtl.Kit;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Rows;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace ActorEtl.Integration.Odbc;
 
@@ -148,13 +151,72 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
         async Task ReadAsync() => await (await connecting).RowsAsync(cancel: cancel.Token);
     }
 
+    [Fact]
+    public async Task A_missing_driver_manager_says_what_to_install()
+    {
+        var connector = new OdbcConnector(ConnectionString.Parse("DSN=actoretl-absent"), isHana: false, NullLogger.Instance)
+        {
+            Managers = ["libactoretl-absent.so"],
+        };
+
+        var failure = await Assert.ThrowsAsync<RunException>(() => connector.OpenAsync("source", null, default));
+
+        Assert.StartsWith("source: no ODBC driver manager is installed. Install unixODBC: `apt-get install", failure.Message);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_server_that_falls_silent_is_an_outage_after_the_timeout(bool isHana)
+    {
+        using var relay = new Relay(fixture.PostgresUrl);
+        _ = relay.FreezeAt(_mark);
+        var source = (isHana ? OdbcSource.Hana : OdbcSource.Kind).Source(
+            ("connection", $"{OdbcStrings.ForPostgres(relay.Url)};SSLmode=disable"),
+            ("query", $"SELECT 1 AS {_mark}"), ("timeout", "1s"));
+
+        var connecting = source.ConnectAsync(null, default);
+
+        Assert.Contains(
+            "sent nothing for 1 s", (await Assert.ThrowsAsync<OutageException>(() => connecting.WaitAsync(Patience))).Message);
+        relay.Thaw();
+        await UntilAsync(
+            () => PostgresServer.Scalar<long>(fixture.PostgresUrl, $"SELECT count(*) {OthersInPostgres("true")}") == 0);
+    }
+
+    [Fact]
+    public async Task The_first_row_may_take_longer_than_the_timeout_and_a_later_one_is_cancelled()
+    {
+        const string Query = "SELECT repeat('x', 100) FROM generate_series(1, 90000) n "
+            + "WHERE CASE n WHEN 1 THEN pg_sleep(2.5)::text WHEN 80000 THEN pg_sleep(600)::text ELSE '' END = ''";
+        var given = ConnectionString.Parse(OdbcStrings.ForPostgres(fixture.PostgresUrl));
+        var connector = new OdbcConnector(given, isHana: false, NullLogger.Instance) { Timeout = TimeSpan.FromSeconds(2) };
+        await using var session = await connector.OpenAsync("source", null, default);
+        using var patience = new CancellationTokenSource(Patience);
+        SourceColumn[] columns = [new("n", new ColumnType(ValueKind.Text), "text")];
+        var rows = 0;
+
+        await Assert.ThrowsAsync<OutageException>(async () =>
+        {
+            await foreach (var block in session.ReadAsync(Query, columns, patience.Token))
+            {
+                rows += block.Count;
+                block.Dispose();
+            }
+        });
+
+        Assert.InRange(rows, 1, 79_999);
+        await UntilAsync(() =>
+            PostgresServer.Scalar<long>(fixture.PostgresUrl, $"SELECT count(*) {OthersInPostgres("state = 'active'")}") == 0);
+    }
+
     private static Task<string> Check(string connection) =>
         OdbcSource.Kind.Source(("connection", connection), ("table", "t")).CheckAsync(default);
 
     private static string OthersInPostgres(string condition) => "FROM pg_stat_activity WHERE datname = current_database() "
         + $"AND pid <> pg_backend_pid() AND backend_type = 'client backend' AND {condition}";
 
-    private static async Task UntilAsync(Func<bool> holds)
+    internal static async Task UntilAsync(Func<bool> holds)
     {
         for (var waited = Stopwatch.StartNew(); !holds(); await Task.Delay(50))
         {

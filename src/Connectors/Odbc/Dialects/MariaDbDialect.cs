@@ -20,6 +20,11 @@ internal sealed class MariaDbDialect(Connection connection, OdbcErrors errors) :
     public override string Projection(SourceColumn column, string sql) =>
         column.NativeType switch { OdbcTypes.Single => $"({sql} + 0e0)", "bit" => $"({sql} + 0)", _ => sql };
 
+    /// <summary>`IS NULL` also holds for the zero date in a column that is NOT NULL.</summary>
+    public override string IsNull(string sql) => $"{sql} <=> NULL";
+
+    public override string Subquery(string query) => base.Subquery(MariaDbOrder.Kept(query));
+
     public override void Begin(string? snapshot)
     {
         // A TIMESTAMP is shown in the session's zone. A server gives up on a streaming reader that pauses for a minute.

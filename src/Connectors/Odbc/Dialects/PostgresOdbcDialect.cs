@@ -2,7 +2,6 @@ using ActorEtl.Connectors.Odbc.Driver;
 using ActorEtl.Connectors.Odbc.Reading;
 using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Tables;
-using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
 using static System.FormattableString;
 
@@ -11,6 +10,7 @@ namespace ActorEtl.Connectors.Odbc.Dialects;
 /// <summary>PostgreSQL through psqlODBC. Its SQL and types are the `postgres` source's, but that an array is text.</summary>
 internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors errors) : OdbcDialect(connection, errors)
 {
+    private readonly PostgresSnapshot _snapshot = new(connection, errors.Label);
     private bool _isUtf8;
     private Carrier _carrier;
 
@@ -47,38 +47,22 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
         var encoding = Connection.Query("SELECT current_setting('server_encoding')")[0][0];
         _isUtf8 = encoding is "UTF8" or "SQL_ASCII";
         _carrier = encoding == "UTF8" && LeavesUtf8Alone() ? Carrier.Chars : Connection.Facts.Text;
-        Connection.BeginRepeatableRead();
-        try
-        {
-            if (snapshot is not null)
-            {
-                Connection.Statement.Execute($"SET TRANSACTION SNAPSHOT {Text(snapshot)}");
-            }
-        }
-        catch (DriverException gone) when (gone.State is "22023" or "42704" or "55000")
-        {
-            throw new SnapshotLostException($"{Errors.Label}: the connection that held the run's snapshot has ended.");
-        }
+        _snapshot.Begin(snapshot is null ? null : Text(snapshot));
     }
 
-    public override string? ShareSnapshot() => Connection.Query("SELECT pg_export_snapshot()")[0][0];
+    public override string? ShareSnapshot() => _snapshot.Export();
 
     public override SourceTable Find(SourceName name)
     {
-        var table = Choose(name, Connection.Query($"""
-            SELECT nspname, relname, c.oid, relkind IN ('r', 'm') AND NOT relhassubclass, relkind = 'p', reltuples::int8,
-                pg_relation_size(c.oid) / current_setting('block_size')::int8, has_table_privilege(c.oid, 'SELECT')
-            FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-            WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND lower(relname::text COLLATE "default") = lower({Text(name.Table.Text)})
-                {(name.Schema is null ? "AND pg_table_is_visible(c.oid)" : "")}
-            """));
+        _snapshot.Hold(() => $"SELECT 1 FROM {NameOf(Locate(name))}");
+        var table = Locate(name);
 
         // The keys and constraints of a parent say nothing of the tables that inherit from it.
         var (id, isPlain) = (table[2]!, IsTrue(table[3]));
         var keepsPromises = isPlain || IsTrue(table[4]);
         var parts = IndexParts(id);
         return new SourceTable(
-            $"{Quote(table[0]!)}.{Quote(table[1]!)}",
+            NameOf(table),
             Columns(id).ConvertAll(column => column with { IsNullable = column.IsNullable || !keepsPromises }),
             Indexes(parts.Where(part => keepsPromises && IsTrue(part[2])).Select(part => (part[0], part[1]))),
             Number(table[5]) is > 0 and var rows ? rows : null,
@@ -94,6 +78,7 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
     /// <summary>The driver knows the names and the digits, and the server the types. COALESCE takes a domain off.</summary>
     public override IReadOnlyList<SourceColumn> Describe(string query)
     {
+        _snapshot.Hold(() => query);
         var empty = $"SELECT * FROM {Subquery(query)} actoretl_query LIMIT 0";
         var described = Connection.Statement.Describe(empty);
         if (described.Count == 0)
@@ -115,6 +100,8 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
 
     public override ResultReader Read(string query, IReadOnlyList<SourceColumn> columns)
     {
+        // A filter may name further tables.
+        _snapshot.Hold(() => query);
         var packed = new PackedRows(columns, _carrier);
         return new ResultReader(
             Connection, packed.Query(query, _isUtf8), columns, [.. columns.Select(_ => Carrier.Chars)], packed);
@@ -132,6 +119,16 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
                 : column.IsOrdered,
         };
     }
+
+    private string NameOf(string?[] table) => $"{Quote(table[0]!)}.{Quote(table[1]!)}";
+
+    private string?[] Locate(SourceName name) => Choose(name, Connection.Query($"""
+        SELECT nspname, relname, c.oid, relkind IN ('r', 'm') AND NOT relhassubclass, relkind = 'p', reltuples::int8,
+            pg_relation_size(c.oid) / current_setting('block_size')::int8, has_table_privilege(c.oid, 'SELECT')
+        FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+        WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND lower(relname::text COLLATE "default") = lower({Text(name.Table.Text)})
+            {(name.Schema is null ? "AND pg_table_is_visible(c.oid)" : "")}
+        """));
 
     /// <summary>UTF-8 is cheapest, but the driver translates narrow text if the host's locale has another encoding.</summary>
     private bool LeavesUtf8Alone() => Optional(() =>

@@ -82,6 +82,9 @@ internal sealed partial class Connection : IDisposable
         _isInTransaction = true;
     }
 
+    /// <summary>Ends the transaction, with its locks. The next statement starts another.</summary>
+    public void RollBack() => Check(Native.SQLEndTran(Native.ConnectionHandle, _handle, Rollback));
+
     public void Dispose()
     {
         if (Interlocked.Exchange(ref _handle, 0) is not 0 and var handle)

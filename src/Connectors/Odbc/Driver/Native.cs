@@ -13,17 +13,18 @@ internal static partial class Native
 
     private const string Manager = "actoretl-odbc";
 
-    private static readonly Lazy<nint> Library = new(() =>
-        FileNames.Select(name => NativeLibrary.TryLoad(name, out var library) ? library : 0).FirstOrDefault(found => found != 0));
+    private static readonly Lazy<nint> Library = new(() => Load(FileNames));
 
     static Native() =>
         NativeLibrary.SetDllImportResolver(typeof(Native).Assembly, (name, _, _) => name == Manager ? Library.Value : 0);
 
-    public static bool IsInstalled => Library.Value != 0;
-
-    private static string[] FileNames => OperatingSystem.IsWindows() ? ["odbc32.dll"]
+    public static string[] FileNames => OperatingSystem.IsWindows() ? ["odbc32.dll"]
         : OperatingSystem.IsMacOS() ? ["libodbc.2.dylib", "/opt/homebrew/lib/libodbc.2.dylib", "/usr/local/lib/libodbc.2.dylib"]
         : ["libodbc.so.2"];
+
+    /// <summary>The first of these libraries that is installed; 0 if none is.</summary>
+    public static nint Load(IEnumerable<string> names) =>
+        names.Select(name => NativeLibrary.TryLoad(name, out var library) ? library : 0).FirstOrDefault(found => found != 0);
 
     /// <summary>The address of a place in an array that was allocated as pinned.</summary>
     public static nint AddressOf<T>(T[] pinned, int index = 0) => Marshal.UnsafeAddrOfPinnedArrayElement(pinned, index);

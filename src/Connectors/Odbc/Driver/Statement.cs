@@ -30,6 +30,10 @@ internal sealed class Statement(nint handle, bool isNarrow) : IDisposable
     private byte[] _buffer = [];
     private bool _isBound;
     private volatile bool _isStopped;
+    private long _answeredAt;
+
+    /// <summary>The time since a call of the driver last returned. Safe on any thread.</summary>
+    public TimeSpan Silence => TimeSpan.FromMilliseconds(Environment.TickCount64 - Volatile.Read(ref _answeredAt));
 
     public void Execute(string sql)
     {
@@ -193,6 +197,7 @@ internal sealed class Statement(nint handle, bool isNarrow) : IDisposable
 
     private void Check(short result)
     {
+        Volatile.Write(ref _answeredAt, Environment.TickCount64);
         if (_isStopped)
         {
             throw new OperationCanceledException();
