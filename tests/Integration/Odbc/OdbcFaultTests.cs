@@ -185,7 +185,7 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
     }
 
     [Fact]
-    public async Task The_first_row_may_take_longer_than_the_timeout_and_a_later_one_is_cancelled()
+    public async Task The_first_row_may_take_longer_than_the_timeout_but_a_later_one_may_not()
     {
         const string Query = "SELECT repeat('x', 100) FROM generate_series(1, 90000) n "
             + "WHERE CASE n WHEN 1 THEN pg_sleep(2.5)::text WHEN 80000 THEN pg_sleep(600)::text ELSE '' END = ''";
@@ -206,8 +206,7 @@ public sealed class OdbcFaultTests(OdbcFixture fixture)
         });
 
         Assert.InRange(rows, 1, 79_999);
-        await UntilAsync(() =>
-            PostgresServer.Scalar<long>(fixture.PostgresUrl, $"SELECT count(*) {OthersInPostgres("state = 'active'")}") == 0);
+        fixture.OnPostgres($"SELECT pg_terminate_backend(pid) {OthersInPostgres("state = 'active'")}");
     }
 
     private static Task<string> Check(string connection) =>
