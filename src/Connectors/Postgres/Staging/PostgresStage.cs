@@ -17,9 +17,6 @@ internal sealed class PostgresStage(Server server, Target target, Guid run, bool
     /// <summary>For one statement over all the rows.</summary>
     public static readonly TimeSpan Patience = TimeSpan.FromHours(12);
 
-    // A crash takes a range's rows with its mark, and the landing's own commit flushes all that came before it.
-    private const string ForRanges = $"{Unhurried}; SET synchronous_commit = off";
-
     // As many as were ever writing at once.
     private readonly ConcurrentStack<Session> _idle = [];
     private volatile bool _isCareful;
@@ -49,7 +46,7 @@ internal sealed class PostgresStage(Server server, Target target, Guid run, bool
 
     public async Task<IRangeWriter> BeginRangeAsync(int range, CancellationToken cancel)
     {
-        var session = _idle.TryPop(out var idle) ? idle : await ExplainAsync(server.OpenAsync(ForRanges, cancel));
+        var session = _idle.TryPop(out var idle) ? idle : await ExplainAsync(server.OpenAsync(Unhurried, cancel));
         try
         {
             return await RangeWriter.BeginAsync(this, session, range, _isCareful, cancel);
