@@ -64,6 +64,35 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
     }
 
     [Fact]
+    public async Task A_replacement_that_cannot_delete_a_row_names_it_and_the_next_run_reads_the_source_again()
+    {
+        FillSource(2);
+        InTarget("""
+            create table events (id bigint primary key, name text unique, amount numeric(12,2), at timestamp);
+            insert into events values (1, 'event 2'), (2, 'event 1'), (77, 'old');
+            create table child (id bigint references events); insert into child values (77)
+            """);
+        Copy(step: "key: ID", mode: "replace");
+        Assert.Contains("(id)=(77)", (await Start("run", File).ExitsAsync(1)).Log);
+        InTarget("delete from child");
+        InSource("insert into events (id) values (3)");
+        var summary = await Run();
+        Assert.Equal((3, 1), ((int)summary["written"], (int)summary["deleted"]));
+        TargetEqualsSource();
+    }
+
+    [Fact]
+    public async Task A_check_fails_for_a_user_who_could_not_make_the_stage()
+    {
+        FillSource(1);
+        var (user, password) = ($"user_{Guid.NewGuid():N}", Guid.NewGuid().ToString("N"));
+        InTarget($"{Narrow}; create role {user} login password '{password}'; grant all on events to {user}");
+        Target = new UriBuilder(Target) { UserName = user, Password = password }.ToString();
+        Copy();
+        Assert.Matches("FAILED.*GRANT ALL ON SCHEMA actoretl", (await Start("check", File, "--connect").ExitsAsync(1)).Output);
+    }
+
+    [Fact]
     public async Task A_transaction_that_commits_after_a_later_one_is_not_missed()
     {
         FillSource(100);
@@ -111,6 +140,7 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         await using var blocker = PostgresServer.Open(Target);
         await new NpgsqlCommand("begin; lock events in share mode", blocker).ExecuteNonQueryAsync();
         var run = Start("run", File);
+        await UntilItSays(run, "Set `key: [id]` to merge");
         await Until(
             () => OfTarget("select 1 from pg_locks where not granted and relation = 'events'::regclass").Count > 0, "it lands");
         run.Terminate();

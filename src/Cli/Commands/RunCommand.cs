@@ -86,6 +86,7 @@ internal static class RunCommand
     private static string[] Summarize(StepStatus step, CopyProgress copy, JsonObject json)
     {
         (json["ranges"], json["ranges_resumed"], json["ranges_here"]) = (copy.Ranges, copy.Resumed, copy.RangesHere);
+        json["deleted"] = copy.Deleted;
         List<string> times = [];
         foreach (var phase in Enum.GetValues<CopyPhase>())
         {
@@ -100,7 +101,7 @@ internal static class RunCommand
             $"{step.Name}: read {Output.Count(tally.Read, "row")} in {step.Busy.TotalSeconds:N1} s, " +
                 $"in {Output.Count(copy.Ranges, "range")}{here}",
             $"  {tally.Written:N0} written, {tally.Duplicate:N0} unchanged or repeated, " +
-                Output.Count(tally.DeadLetters, "dead letter"),
+                Output.Count(tally.DeadLetters, "dead letter") + (copy.Deleted > 0 ? $"; {copy.Deleted:N0} deleted" : ""),
             .. times.Count > 0 ? (string[])[$"  {string.Join(", ", times)}"] : [],
         ];
     }

@@ -145,7 +145,9 @@ internal sealed partial class Target(SinkContext route, TableName name, string l
         }
 
         var advice = await Bookkeeping.CheckAsync(session, label, cancel);
-        return string.Join("; ", findings) + (advice is null ? "" : $". {advice}");
+        return advice is not null && route.IsTableCopy
+            ? throw new RunException($"{label}: the user lacks a privilege. {advice}")
+            : string.Join("; ", findings) + (advice is null ? "" : $". {advice}");
     }
 
     /// <summary>The schema in which the table is to be created.</summary>

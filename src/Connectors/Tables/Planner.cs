@@ -28,8 +28,8 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
             return One(
                 IsNarrowed ? null : selection.Table.EstimatedRows,
                 Request.Ranges == 1 ? "as `split` says"
-                : Request.Query is null ? "because the table has no key; `split` names a column"
-                : "in the query's order; `split` names a column");
+                : Request.Query is null ? "because the table has no key; name a column in `split`"
+                : "in the query's order; name a column in `split`");
         }
 
         var rows = (isQuickToCount ? null : await EstimateAsync(cancel)) ?? await _survey.CountAsync(cancel);
@@ -62,10 +62,11 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
         var isCapped = Request.Ranges is null && ranges > readers && !selection.LeadsAnIndex(selection.SplitBy[0]);
         ranges = Math.Min(isCapped ? readers : ranges, Limits.Ranges - (keys.HasNull is null ? 0 : 1));
         var cuts = ranges < 2 ? [] : await _survey.CutAsync(keys, rows, ranges, cancel);
-        var advice = isCapped ? $"no index is known to start with {selection.SplitBy[0].Name}; `split.ranges` sets more" : null;
+        var advice =
+            isCapped ? $"no index is known to start with {selection.SplitBy[0].Name}; set `split.ranges` for more" : null;
         if (cuts.Count == 0)
         {
-            return One(rows, $"because {advice ?? $"the values of {names} hardly differ; `split` names another column"}");
+            return One(rows, $"because {advice ?? $"the values of {names} hardly differ; name another column in `split`"}");
         }
 
         return new TablePlan(
@@ -85,7 +86,7 @@ internal sealed class Planner(ISqlSession session, Selection selection, string? 
             ],
             rows,
             Invariant($"{ranges:N0} ranges of pages, because the table has no key; ")
-                + "`split` names a column, so that a run can resume",
+                + "name a column in `split`, so that a run can resume",
             NeedsSnapshot: true);
     }
 

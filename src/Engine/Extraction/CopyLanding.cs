@@ -3,6 +3,7 @@ using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
 using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Engine.Extraction;
@@ -15,7 +16,23 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
 {
     private readonly RejectList _rejects = new(copy.Step, copy.Source.Label);
 
+    /// <exception cref="BadRowsException">Nothing was committed, and these rows should not be tried again.</exception>
     public async Task LandAsync(List<RangeNote> notes)
+    {
+        try
+        {
+            await TryLandAsync(notes);
+        }
+        catch (RunException refusal)
+        {
+            throw plan.Committed.Count == 0 ? new BadRowsException(refusal.Message) : new RunException(
+                $"{refusal.Message}\nOther sinks have committed these rows, so the next run tries them again. " +
+                "--from-start gives them up.",
+                refusal);
+        }
+    }
+
+    private async Task TryLandAsync(List<RangeNote> notes)
     {
         copy.Progress.Enter(CopyPhase.Landing);
         _rejects.Add(notes.SelectMany(note => note.Rejects));
@@ -49,6 +66,11 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
         if (landing.Report is { Repeats: > 0 and var repeats, RepeatExample: var example })
         {
             LogRepeats(copy.Log, copy.Step.Name, repeats, example);
+        }
+
+        if (staged == 0 && targets.Route.To.Any(sink => sink.Mode == WriteMode.Replace))
+        {
+            LogEmptied(copy.Log, copy.Step.Name);
         }
     }
 
@@ -95,6 +117,7 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
         {
             Written = delivered - duplicate,
             Duplicate = duplicate,
+            Deleted = report.Deleted,
             DeadLetters = _rejects.Count,
             NulRemoved = notes.Sum(note => note.NulRemoved),
             FractionCut = notes.Sum(note => note.FractionCut),
@@ -111,28 +134,16 @@ internal sealed partial class CopyLanding(CopyContext copy, CopyTargets targets,
         await copy.Store.SaveAsync(plan, cancel);
         foreach (var (place, feed) in feeds)
         {
-            await CommitAsync(feed.CommitAsync);
+            await feed.CommitAsync();
             plan.Committed.Add(place);
             await copy.Store.SaveAsync(plan, cancel);
         }
 
-        await CommitAsync(() => landing.CommitAsync([], cancel));
+        await landing.CommitAsync([], cancel);
     }
 
-    private async Task CommitAsync(Func<Task> commit)
-    {
-        try
-        {
-            await commit();
-        }
-        catch (RunException refusal)
-        {
-            throw plan.Committed.Count == 0 ? new BadRowsException(refusal.Message) : new RunException(
-                $"{refusal.Message}\nOther sinks have committed these rows, so the next run tries them again. " +
-                "--from-start gives them up.",
-                refusal);
-        }
-    }
+    [LoggerMessage(LogLevel.Warning, "{Step}: the source gave no rows, so `mode: replace` has left none.")]
+    private static partial void LogEmptied(ILogger log, string step);
 
     [LoggerMessage(LogLevel.Warning,
         "{Step}: the key repeats in the source. One row of each key has landed, and {Count} did not. One such key: {Example}")]

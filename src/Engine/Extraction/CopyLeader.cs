@@ -199,7 +199,7 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
         if (_announced != plan.Run)
         {
             (_announced, copy.Progress.Resumed) = (plan.Run, done);
-            var rows = plan.EstimatedRows > 0 ? $"about {plan.EstimatedRows:N0} rows of " : "";
+            var rows = plan.EstimatedRows > 1 ? $"about {plan.EstimatedRows:N0} rows of " : "";
             LogPlan(copy.Log, copy.Step.Name, rows, copy.Source.Label, plan.Method);
             if (done > 0)
             {

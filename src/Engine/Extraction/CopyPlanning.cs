@@ -4,6 +4,7 @@ using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
+using ActorEtl.Shared.Pipelines;
 using ActorEtl.Shared.Rows;
 using Google.Protobuf;
 using Microsoft.Extensions.Logging;
@@ -34,6 +35,7 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
     public async Task<CopyPlan> MakeAsync(StoredCopy stored, CancellationToken cancel)
     {
         var (window, mark) = copy.Source.Incremental is { } rule ? await WindowAsync(rule, stored.Mark, cancel) : (null, null);
+        WarnOfAppending();
         var table = await connection.PlanAsync(window, cancel);
         return new CopyPlan
         {
@@ -48,6 +50,16 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
             NeedsSnapshot = table.NeedsSnapshot,
             Mark = mark,
         };
+    }
+
+    /// <summary>Whoever wrote `mode: append` or `incremental` means it. Leaving out `key` is more likely an oversight.</summary>
+    private void WarnOfAppending()
+    {
+        if (!HasKey && copy.Source.Incremental is null && connection.Table.UniqueKeys is [var key, ..]
+            && targets.Route.To.Any(sink => !sink.Settings.Has(Keys.Mode)))
+        {
+            LogAppends(copy.Log, copy.Step.Name, string.Join(", ", key.Select(column => connection.Table.Schema[column].Name)));
+        }
     }
 
     private async Task<(Window?, CopyMark?)> WindowAsync(Incremental rule, CopyMark? stored, CancellationToken cancel)
@@ -111,6 +123,10 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
 
         return null;
     }
+
+    [LoggerMessage(LogLevel.Warning,
+        "{Step} has no `key`, so every run appends all rows again. Set `key: [{Key}]` to merge, or say `mode: append`.")]
+    private static partial void LogAppends(ILogger log, string step, string key);
 
     [LoggerMessage(LogLevel.Information, "{Step}: reading the rows whose {Column} is {From} or more.")]
     private static partial void LogWindow(ILogger log, string step, string column, string from);

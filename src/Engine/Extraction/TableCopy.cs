@@ -34,7 +34,7 @@ internal static class TableCopy
             }
 
             var result = await part is { Failure.Length: 0 } success ? success : throw new RunException((await part).Failure);
-            copy.Progress.Ranges = result.Ranges;
+            (copy.Progress.Ranges, copy.Progress.Deleted) = (result.Ranges, result.Deleted);
             status.Add(
                 new Tally(result.Written, result.Duplicate, 0, 0, result.DeadLetters, result.NulRemoved, result.FractionCut));
         }

@@ -24,6 +24,9 @@ internal sealed class CopyProgress
 
     public int Ranges { get; set; }
 
+    /// <summary>By a replacement, from the table that the stage lands in.</summary>
+    public long Deleted { get; set; }
+
     /// <summary>The ranges that were in the stage when this node began to lead.</summary>
     public int Resumed { get; set; }
 

@@ -39,4 +39,8 @@ internal sealed record SourceContext(string Pipeline, string Step, Settings Sett
 /// </param>
 internal sealed record SinkContext(
     string Owner, Settings Settings, Schema Schema, IReadOnlyList<int> Key,
-    IReadOnlyList<int> Version, WriteMode Mode, ILogger Log);
+    IReadOnlyList<int> Version, WriteMode Mode, ILogger Log)
+{
+    /// <summary>A sink that can hold a stage will be asked for one.</summary>
+    public bool IsTableCopy { get; init; }
+}

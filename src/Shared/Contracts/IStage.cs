@@ -79,7 +79,11 @@ internal interface ILanding : IAsyncDisposable
 /// <param name="Repeats">Left out for a later row with the same key.</param>
 /// <param name="RepeatExample">One such key, as <see cref="RowText.Key"/> spells it.</param>
 internal sealed record LandingReport(
-    long Written, long Unchanged, long Repeats, string? RepeatExample, IReadOnlyList<RefusedRow> Refused);
+    long Written, long Unchanged, long Repeats, string? RepeatExample, IReadOnlyList<RefusedRow> Refused)
+{
+    /// <summary>The target's own rows that a replacement has removed.</summary>
+    public long Deleted { get; init; }
+}
 
 /// <param name="Reason">Names the column and the value, where one is to blame.</param>
 internal sealed record RefusedRow(byte[] Values, string Reason);

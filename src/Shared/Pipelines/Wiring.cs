@@ -15,8 +15,9 @@ internal static class Wiring
     public static ISink CreateSink(Pipeline pipeline, Step step, Route route, SinkConfig sink, ILogger log)
     {
         var owner = $"{pipeline.Name}/{step.Name}/{route.Name}";
-        return sink.Kind.Create(
-            new SinkContext(owner, sink.Settings, route.Schema, route.KeyColumns(), GuardColumns(route), sink.Mode, log));
+        var context =
+            new SinkContext(owner, sink.Settings, route.Schema, route.KeyColumns(), GuardColumns(route), sink.Mode, log);
+        return sink.Kind.Create(context with { IsTableCopy = step.IsTableCopy });
     }
 
     /// <summary>Gives the source's columns to a route that declares none. One that does is returned as it is.</summary>
@@ -26,6 +27,16 @@ internal static class Wiring
         if (route.Columns is not null)
         {
             return route;
+        }
+
+        if (route.IsFromTable)
+        {
+            // The file may spell a name as the source does, in capitals.
+            route = route with
+            {
+                Key = [.. route.Key.Select(Lowered)],
+                Types = route.Types.GroupBy(type => Lowered(type.Key)).ToDictionary(same => same.Key, same => same.Last().Value),
+            };
         }
 
         var overridden = route.Types.Keys.Except(route.Version.Select(field => field.Name));
@@ -39,6 +50,9 @@ internal static class Wiring
         var typed = route with { Columns = new Schema([.. columns]) };
         RouteRules.CheckKey(typed, route.Place);
         return RouteRules.ResolveVersion(typed, route.Place);
+
+        string Lowered(string name) =>
+            inferred.IndexOf(name) < 0 && inferred.IndexOf(name.ToLowerInvariant()) >= 0 ? name.ToLowerInvariant() : name;
     }
 
     /// <summary>The version's columns, if a sink that compares them will agree with the entities.</summary>

@@ -108,7 +108,7 @@ public sealed class PostgresPlanTests(SourceFixture fixture) : PostgresSourceTes
         var plan = await AssertCoveredAsync(18_080, 2000, 2500, ("split", Map(("ranges", 8))));
 
         Assert.True(plan.NeedsSnapshot);
-        Assert.StartsWith("8 ranges of pages, because the table has no key; `split` names a column", plan.Method);
+        Assert.StartsWith("8 ranges of pages, because the table has no key; name a column in `split`", plan.Method);
     }
 
     [Theory]

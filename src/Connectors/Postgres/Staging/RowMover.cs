@@ -1,6 +1,7 @@
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
+using ActorEtl.Shared.Postgres;
 
 namespace ActorEtl.Connectors.Postgres.Staging;
 
@@ -50,17 +51,13 @@ internal sealed class RowMover
             await DropRepeatsAsync(rows);
         }
 
-        if (Mode == WriteMode.Replace && !_leftOut.IsTooMany)
-        {
-            await DeleteOthersAsync();
-        }
-
+        var deleted = Mode == WriteMode.Replace && !_leftOut.IsTooMany ? await DeleteOthersAsync() : 0;
         var (written, unchanged) = _leftOut.IsTooMany ? default
             : _sql.Fit.CanMerge && await HasRowsAsync(_sql.Table) ? await MergeAsync(rows)
             : (await InsertAsync(newKey), 0);
         var lost = rows - _leftOut.Count - unchanged - written;
         return lost == 0 || _leftOut.IsTooMany
-            ? await _leftOut.ReportAsync(written, unchanged)
+            ? (await _leftOut.ReportAsync(written, unchanged)) with { Deleted = deleted }
             : throw new RunException(
                 $"{_target.Label} took {written} of the {written + lost} rows that were written to it, and refused none of " +
                 "the others. A BEFORE trigger that returns NULL does that: make it raise an error, or filter the source.");
@@ -79,11 +76,25 @@ internal sealed class RowMover
     }
 
     /// <summary>TRUNCATE would block readers, and show an empty table to those with an older snapshot.</summary>
-    private async Task DeleteOthersAsync()
+    private async Task<long> DeleteOthersAsync()
     {
         var lacking = _sql.Fit.CanMerge ? $"NOT EXISTS (SELECT FROM {Remaining} WHERE {_sql.SameKey})" : "true";
         var others = $"{_sql.Table} t WHERE {lacking}";
-        await _session.RunAsync($"DELETE FROM {others}", _cancel);
+
+        // The detail names the row, and Npgsql would hide it.
+        var delete = $"""
+            DECLARE actoretl_said text;
+            BEGIN
+                DELETE FROM {others};
+                GET DIAGNOSTICS actoretl_said = ROW_COUNT;
+                PERFORM set_config('actoretl.deleted', actoretl_said, true);
+            EXCEPTION WHEN foreign_key_violation OR restrict_violation THEN
+                GET STACKED DIAGNOSTICS actoretl_said = PG_EXCEPTION_DETAIL;
+                RAISE foreign_key_violation USING MESSAGE = format('`mode: replace` cannot delete a row: %s: %s',
+                    SQLERRM, rtrim(left(actoretl_said, 500), '.'));
+            END
+            """;
+        await _session.RunAsync($"DO {PostgresNames.Literal(delete)}", _cancel);
         if (_sql.Fit.Table is { RowTriggers.Count: > 0 } or { IsPartitioned: true } or { HasRules: true }
             && await HasRowsAsync(others))
         {
@@ -91,6 +102,8 @@ internal sealed class RowMover
                 $"{_target.Label} kept rows that were deleted from it. " +
                 "A rule, or a BEFORE trigger that returns NULL, does that: drop it, or use `mode: merge`.");
         }
+
+        return await _session.ScalarAsync<long>(new("SELECT current_setting('actoretl.deleted')::int8"), _cancel);
     }
 
     private Task<long> InsertAsync(string? newKey) => WriteAsync(
@@ -126,7 +139,17 @@ internal sealed class RowMover
                 $"SELECT n, '{KeyedAppend.NeverOverwrites}', ARRAY[differs] FROM {Changes} WHERE differs >= 0");
         }
 
-        return (_leftOut.IsTooMany ? 0 : await WriteAsync(Changes, WriteChangesAsync), unchanged);
+        Func<Task<long>>[] ways = Mode == WriteMode.Replace && _sql.Fit.Table.UniqueIndexes.Count > 1
+            ? [WriteChangesAsync, ReplaceChangesAsync]
+            : [WriteChangesAsync];
+        return (_leftOut.IsTooMany ? 0 : await WriteAsync(Changes, ways), unchanged);
+    }
+
+    /// <summary>Rows that trade the values of another unique column cannot be updated one by one.</summary>
+    private async Task<long> ReplaceChangesAsync()
+    {
+        await _session.RunAsync($"DELETE FROM {_sql.Table} t USING {Changes} s WHERE {_sql.SameKey}", _cancel);
+        return await _session.ChangeAsync(_sql.Insert($"{Changes} s"), _cancel);
     }
 
     private string FindChanges()
@@ -145,21 +168,25 @@ internal sealed class RowMover
         (Mode == WriteMode.Append ? 0 : await _session.ChangeAsync(_sql.Upsert($"{Changes} s WHERE differs >= 0"), _cancel))
         + await _session.ChangeAsync(_sql.Insert($"{Changes} s WHERE differs IS NULL"), _cancel);
 
-    private async Task<long> WriteAsync(string table, Func<Task<long>> atOnce)
+    /// <param name="ways">To write all rows at once. If each fails, the rows to blame are searched for.</param>
+    private async Task<long> WriteAsync(string table, params Func<Task<long>>[] ways)
     {
         const string CheckDeferred = "SET CONSTRAINTS ALL IMMEDIATE";
-        var written = await RefusalSearch.TryAsync(
-            _session,
-            async () =>
-            {
-                var count = await atOnce();
-                await _session.RunAsync(CheckDeferred, _cancel);
-                return count;
-            },
-            _cancel);
-        if (written is not null)
+        foreach (var atOnce in ways)
         {
-            return written.Value;
+            var written = await RefusalSearch.TryAsync(
+                _session,
+                async () =>
+                {
+                    var count = await atOnce();
+                    await _session.RunAsync(CheckDeferred, _cancel);
+                    return count;
+                },
+                _cancel);
+            if (written is not null)
+            {
+                return written.Value;
+            }
         }
 
         await _session.RunAsync(CheckDeferred, _cancel);
