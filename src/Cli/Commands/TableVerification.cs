@@ -8,8 +8,7 @@ namespace ActorEtl.Cli.Commands;
 /// <summary>`verify` for a table copy. It needs nothing of the state.</summary>
 internal static class TableVerification
 {
-    /// <summary>Returns how many differences remain.</summary>
-    public static async Task<long> RunAsync(Invocation call, Pipeline pipeline, Step step, bool repairs)
+    public static async Task<Remainder> RunAsync(Invocation call, Pipeline pipeline, Step step, bool repairs)
     {
         var table = (ITableSource)Wiring.CreateSource(pipeline, step, call.Host.Log);
         step = await SourceColumns.FitAsync(step, table, call.Cancel);
@@ -25,7 +24,7 @@ internal static class TableVerification
         }
 
         report.Summarize(last.Compared, first.Repaired, last.Differences);
-        return last.Differences;
+        return new Remainder(last.Differences, last.CanRepair);
     }
 
     private static async Task<Outcome> CompareAsync(Invocation call, StepContext context, ITableSource table, bool repairs)
@@ -39,7 +38,7 @@ internal static class TableVerification
 
         var repair = repairs && findings.Differences > 0 ? comparison.RepairAsync(call.Cancel) : Task.FromResult(0L);
         await WatchAsync(call, context.Step, comparison, repair);
-        return new Outcome(findings.Compared, findings.Differences, await repair, findings.Surpluses);
+        return new Outcome(findings.Compared, findings.Differences, await repair, findings.Surpluses, findings.CanRepair);
     }
 
     /// <summary>Waits for the work, and says every five seconds how far it is.</summary>
@@ -53,5 +52,5 @@ internal static class TableVerification
         await work;
     }
 
-    private sealed record Outcome(long Compared, long Differences, long Repaired, List<Surplus> Surpluses);
+    private sealed record Outcome(long Compared, long Differences, long Repaired, List<Surplus> Surpluses, bool CanRepair);
 }

@@ -8,6 +8,13 @@ using Google.Protobuf;
 
 namespace ActorEtl.Cli.Commands;
 
+/// <summary>The differences that remain, and whether a repair could mend any of them.</summary>
+internal readonly record struct Remainder(long Differences, bool CanRepair)
+{
+    public static Remainder operator +(Remainder a, Remainder b) =>
+        new(a.Differences + b.Differences, a.CanRepair || b.CanRepair);
+}
+
 internal static class VerifyCommand
 {
     private const int RepairBytes = 1 << 20;
@@ -32,7 +39,7 @@ internal static class VerifyCommand
         await using var runLock = surroundings.State.LockFor(pipeline.Name);
         var isRunning = hasState && await runLock.IsTakenAsync(call.Cancel);
         await using var repairs = call.Arguments.GetValue(Repair) ? new RequestClient(pipeline, surroundings) : null;
-        var remaining = 0L;
+        Remainder remaining = default;
         foreach (var step in steps)
         {
             if (step.IsTableCopy)
@@ -56,17 +63,18 @@ internal static class VerifyCommand
             }
         }
 
-        if (remaining > 0)
+        if (remaining.Differences > 0)
         {
-            Advise(call, hasRepaired: repairs is not null, onlyTables: steps.All(step => step.IsTableCopy));
+            Advise(call, remaining, hasRepaired: repairs is not null, onlyTables: steps.All(step => step.IsTableCopy));
         }
 
-        return remaining > 0 ? 1 : 0;
+        return remaining.Differences > 0 ? 1 : 0;
     }
 
-    private static void Advise(Invocation call, bool hasRepaired, bool onlyTables)
+    private static void Advise(Invocation call, Remainder remaining, bool hasRepaired, bool onlyTables)
     {
-        call.Output.Text(!hasRepaired ? $"To put them right: {call.Hint("verify")} --repair"
+        call.Output.Text(!hasRepaired && remaining.CanRepair ? $"To put them right: {call.Hint("verify")} --repair"
+            : !hasRepaired && onlyTables ? "What differs cannot be repaired: it is rejected or refused, or has no key."
             : onlyTables ? "What still differs is rejected or refused, has no key, or has changed in the source meanwhile."
             : "What still differs cannot be repaired: a dead letter, a newer version than was delivered, " +
                 "a row without a key, or one of which no right copy is left.");
@@ -76,27 +84,35 @@ internal static class VerifyCommand
         }
     }
 
-    private static async Task<long> VerifyAsync(
+    private static async Task<Remainder> VerifyAsync(
         Invocation call, Step step, Route route, RouteVerifier verifier, RequestClient? repairs)
     {
-        var (differences, repaired) = await CompareAsync(call, step, route, verifier, repairs);
+        var (remaining, repaired) = await CompareAsync(call, step, route, verifier, repairs);
         if (repaired > 0)
         {
-            (differences, _) = await CompareAsync(call, step, route, verifier, null);
+            (remaining, _) = await CompareAsync(call, step, route, verifier, null);
         }
 
-        new VerifyReport(call, step, route).Summarize(verifier.Compared, repaired, differences);
-        return differences;
+        var report = new VerifyReport(call, step, route);
+        foreach (var (sink, columns) in verifier.Respelled)
+        {
+            report.Tell($"{sink} rounds or respells these columns, so they are compared only for null: "
+                + string.Join(", ", columns));
+        }
+
+        report.Summarize(verifier.Compared, repaired, remaining.Differences);
+        return remaining;
     }
 
-    private static async Task<(long Differences, long Repaired)> CompareAsync(
+    private static async Task<(Remainder Remaining, long Repaired)> CompareAsync(
         Invocation call, Step step, Route route, RouteVerifier verifier, RequestClient? repairs)
     {
-        var (report, repaired) = (new VerifyReport(call, step, route), 0L);
+        var (report, repaired, canRepair) = (new VerifyReport(call, step, route), 0L, false);
         using var changes = new ByteBuffer();
         await foreach (var (differences, repair) in verifier.CompareAsync(call.Cancel))
         {
             differences.ForEach(report.Show);
+            canRepair |= repair is not null;
             if (repairs is not null && repair is { } change)
             {
                 changes.Append(ChangeCodec.Encode(change));
@@ -104,7 +120,8 @@ internal static class VerifyCommand
             }
         }
 
-        return (report.Differences, repaired + (repairs is not null && changes.Length > 0 ? await SendAsync(repairs) : 0));
+        repaired += repairs is not null && changes.Length > 0 ? await SendAsync(repairs) : 0;
+        return (new Remainder(report.Differences, canRepair), repaired);
 
         async Task<long> SendAsync(RequestClient client)
         {

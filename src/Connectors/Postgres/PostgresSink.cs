@@ -4,11 +4,12 @@ using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
 using ActorEtl.Shared.Postgres;
+using ActorEtl.Shared.Rows;
 using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
-internal sealed class PostgresSink : IStagingSink
+internal sealed class PostgresSink : IStagingSink, IRespellingSink
 {
     private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
         "url",
@@ -34,7 +35,9 @@ internal sealed class PostgresSink : IStagingSink
     private readonly Server _server;
     private readonly Target _target;
     private readonly Fences _fences;
+    private readonly Rehearsal _rehearsal;
     private readonly SessionPool _writers;
+    private readonly SessionPool _rehearsers;
 
     // Apart from the writers, so that the question before each batch never waits for a write.
     private readonly SessionPool _control;
@@ -65,6 +68,8 @@ internal sealed class PostgresSink : IStagingSink
         _target = new Target(route, table, Label);
         _fences = new Fences(_server, route, Label);
         _writers = new SessionPool(_server, Connections, $"{Stage.Definition(route.Schema)}; {_fences.Badge}");
+        _rehearsal = new Rehearsal(_target);
+        _rehearsers = new SessionPool(_server, Connections, Stage.Definition(route.Schema));
         _control = new SessionPool(_server, 1, "");
     }
 
@@ -102,9 +107,13 @@ internal sealed class PostgresSink : IStagingSink
         }
     }
 
+    public Task<StoredRow[]> RespellAsync(RowBlock rows, CancellationToken cancel) =>
+        ExplainAsync(_rehearsers.UseAsync(session => _rehearsal.RunAsync(session, rows, cancel), cancel));
+
     public async ValueTask DisposeAsync()
     {
         await _writers.DisposeAsync();
+        await _rehearsers.DisposeAsync();
         await _control.DisposeAsync();
         await _server.DisposeAsync();
     }

@@ -10,11 +10,13 @@ namespace ActorEtl.Connectors.Postgres;
 /// </summary>
 internal static class TableScan
 {
-    // One spelling for each value, and no hurry: the caller sets the pace.
-    private const string Settings = """
-        SET timezone = 'UTC'; SET datestyle = 'ISO'; SET bytea_output = 'hex'; SET statement_timeout = 0;
-        SET idle_in_transaction_session_timeout = 0
-        """;
+    // No hurry: the caller sets the pace.
+    private static readonly string Settings =
+        $"{Spelling("SESSION")}; SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0";
+
+    /// <summary>The settings under which each value has one spelling.</summary>
+    public static string Spelling(string scope) =>
+        $"SET {scope} timezone = 'UTC'; SET {scope} datestyle = 'ISO'; SET {scope} bytea_output = 'hex'";
 
     public static async IAsyncEnumerable<StoredRow> ReadAsync(
         Server server, Target target, [EnumeratorCancellation] CancellationToken cancel)
@@ -49,7 +51,7 @@ internal static class TableScan
     }
 
     /// <summary>Every value that the column can hold is one of the declared type, with the same digits.</summary>
-    private static bool IsExact(FittedColumn column) => column.Target.IsArray == column.Type.IsArray && column.Type switch
+    public static bool IsExact(FittedColumn column) => column.Target.IsArray == column.Type.IsArray && column.Type switch
     {
         { Kind: ValueKind.Text } => column.Target.Type.Name is "text" or "varchar",
         { Kind: ValueKind.Json } => column.Target.Type.IsJson,
@@ -57,11 +59,31 @@ internal static class TableScan
         var type => column.Target.Type.Name == BaseType.NameOf(type.Kind),
     };
 
-    private static string Selected(FittedColumn column) =>
+    public static string Selected(FittedColumn column) =>
         IsExact(column) ? $"{column.Target.Sql}::{BaseType.OfRows(column.Type)}" : AsText(column);
 
-    private static bool Respells(FittedColumn column) => column.Conversion.Rounds || (column.Type.Kind == ValueKind.Text
+    public static bool Respells(FittedColumn column) => column.Conversion.Rounds || (column.Type.Kind == ValueKind.Text
         && column.Target.Type is not ({ Name: "text" or "varchar" or "citext" or "uuid" } or { Category: 'E' }));
+
+    /// <summary>Appends a value that was <see cref="Selected"/>. If it does not fit, appends a null and returns why.</summary>
+    public static string? Append(ByteBuffer buffer, FittedColumn column, bool isExact, Value value)
+    {
+        if (isExact)
+        {
+            StoredValue.Append(buffer, column.Type, value);
+            return null;
+        }
+
+        var (start, text) = (buffer.Length, value.IsNull ? null : value.Text);
+        if (StoredText.TryWrite(buffer, column.Type, text, elementsAreTexts: column.Target.IsArray))
+        {
+            return null;
+        }
+
+        buffer.Truncate(start);
+        new RowWriter(buffer).Null();
+        return $"column {column.Target.Sql} holds `{text?[..Math.Min(text.Length, 100)]}`, which does not fit {column.Type}";
+    }
 
     /// <summary>A value's text; for an array, a JSON array of its elements' texts.</summary>
     private static string AsText(FittedColumn column) => column.Target switch
@@ -84,21 +106,8 @@ internal static class TableScan
         buffer.Truncate(0);
         for (var i = 0; i < columns.Count; i++)
         {
-            var value = values.Next();
-            if (exact[i])
-            {
-                StoredValue.Append(buffer, columns[i].Type, value);
-                continue;
-            }
-
-            var (column, start, text) = (columns[i], buffer.Length, value.IsNull ? null : value.Text);
-            if (!StoredText.TryWrite(buffer, column.Type, text, elementsAreTexts: column.Target.IsArray))
-            {
-                unreadable ??=
-                    $"column {column.Target.Sql} holds `{text?[..Math.Min(text.Length, 100)]}`, which does not fit {column.Type}";
-                buffer.Truncate(start);
-                new RowWriter(buffer).Null();
-            }
+            var flaw = Append(buffer, columns[i], exact[i], values.Next());
+            unreadable ??= flaw;
         }
 
         return new StoredRow(buffer.Span.ToArray(), unreadable);

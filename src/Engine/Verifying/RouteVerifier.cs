@@ -26,6 +26,9 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
     /// <summary>The keys, or rows where there is no key, that the last comparison met.</summary>
     public long Compared { get; private set; }
 
+    /// <summary>By a sink's label, the columns in which it changes values, so that only their nulls can be compared.</summary>
+    public Dictionary<string, string[]> Respelled { get; } = [];
+
     public async IAsyncEnumerable<(List<Difference> Differences, Change? Repair)> CompareAsync(
         [EnumeratorCancellation] CancellationToken cancel)
     {
@@ -56,12 +59,19 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
             .ToDictionary(id => id, id => (witness.About(id).Content ?? 0, 0));
         foreach (var sink in _sinks)
         {
+            Leeway? leeway = null;
             await foreach (var row in sink.ScanAsync(cancel))
             {
+                leeway = row.Leeway;
                 var (id, content) = (IdOf(row.Values, witness), KeyHash.ContentOf(row.Values));
                 var (expected, agreeing) = keys.GetValueOrDefault(id, (content, 0));
                 var agrees = content == expected && row.Unreadable is null && !witness.About(id).IsDeleted;
                 keys[id] = (expected, agreeing + (agrees ? 1 : 0));
+            }
+
+            if (leeway?.Respelled.Except(_key).Select(column => _route.Schema[column].Name).ToArray() is [_, ..] names)
+            {
+                Respelled[sink.Label] = names;
             }
         }
 

@@ -1,5 +1,7 @@
 using ActorEtl.Integration.Postgres;
 using ActorEtl.Kit;
+using ActorEtl.Shared.Postgres;
+using Npgsql;
 
 namespace ActorEtl.Integration.Shaping;
 
@@ -221,6 +223,25 @@ public sealed class VerifyTests(PostgresFixture postgres) : TableCommandTest(pos
 
         Assert.Equal("", verify.Output);
         Assert.Contains(side.ToLowerInvariant(), verify.Log);
+    }
+
+    [Fact]
+    public async Task Before_there_are_ranges_the_progress_is_planning()
+    {
+        Fill(10);
+        Pipeline();
+        await using var holder = new NpgsqlConnection(PostgresUrl.Parse(Url).ConnectionString);
+        await holder.OpenAsync();
+        await using var locking = new NpgsqlCommand("begin; lock table target", holder);
+        await locking.ExecuteNonQueryAsync();
+
+        var verify = Start("verify");
+        for (var waits = 0; waits < 900 && !verify.HasExited && !verify.Log.Contains("copy: "); waits++)
+        {
+            await Task.Delay(100);
+        }
+
+        Assert.Contains("copy: planning", verify.Log);
     }
 
     private static IEnumerable<string> Differences(ProductProcess verify, params string[] fields) => verify.Items

@@ -9,10 +9,9 @@ internal sealed class CountMatch(Digests digests, IReadOnlyList<SourceSide> sour
     private readonly Dictionary<ulong, long> _held = [];
 
     // A row cannot be paired with the one in which a default stands for its null, so such a column is passed over.
-    private readonly (int Column, bool IsRespelled)[] _loose = [.. digests.LooseColumns
+    private readonly int[] _loose = [.. digests.LooseColumns
         .Where(column => sink.Leeway?.Defaulted.Contains(column) != true
-            || !sources.Any(side => side.NullColumns.Contains(column)))
-        .Select(column => (column, sink.Leeway?.Respelled.Contains(column) == true))];
+            || !sources.Any(side => side.NullColumns.Contains(column)))];
 
     public void Run(CancellationToken cancel)
     {
@@ -26,10 +25,10 @@ internal sealed class CountMatch(Digests digests, IReadOnlyList<SourceSide> sour
                 HeldLike(digest.Span)++;
             }
 
-            foreach (var digest in sources.SelectMany(source => source.Digests.Read(partition)))
+            foreach (var digest in sources.SelectMany(source => source.DueIn(sink).Read(partition)))
             {
                 due++;
-                if (--HeldLike(digest.Span) < 0)
+                if (digests.Unreadable(digest.Span) is not null || --HeldLike(digest.Span) < 0)
                 {
                     missing++;
                     findings.NoteRange(Digests.RangeOf(digest.Span));
@@ -44,10 +43,9 @@ internal sealed class CountMatch(Digests digests, IReadOnlyList<SourceSide> sour
     private ref long HeldLike(ReadOnlySpan<byte> digest)
     {
         var content = Digests.HashOf(digest);
-        foreach (var (column, isRespelled) in _loose)
+        foreach (var column in _loose)
         {
-            var mark = digests.MarkOf(digest, column);
-            content = ValueHash.Mix(isRespelled && mark != ValueHash.Null ? 1 : mark, content);
+            content = ValueHash.Mix(digests.MarkOf(digest, column), content);
         }
 
         return ref CollectionsMarshal.GetValueRefOrAddDefault(_held, content, out _);

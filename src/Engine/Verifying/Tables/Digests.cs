@@ -8,8 +8,8 @@ namespace ActorEtl.Engine.Verifying.Tables;
 
 /// <summary>
 /// The few bytes that stand for a row: its range, one hash of the columns that must be exact, a mark for each column, its key,
-/// and why it is unreadable, if it is. A mark is a whole hash where a sink has leeway; elsewhere it has only two bytes, which
-/// serve to name the column once the rows are known to differ.
+/// and why it is unreadable, if it is. A mark is a whole hash where a default may fill a null; elsewhere it has two bytes,
+/// which serve to name the column once the rows are known to differ.
 /// </summary>
 internal sealed class Digests
 {
@@ -26,7 +26,7 @@ internal sealed class Digests
 
     public Digests(Route route, IReadOnlyList<Leeway> leeway)
     {
-        var loose = leeway.SelectMany(sink => sink.Defaulted.Concat(sink.Respelled)).ToHashSet();
+        var loose = leeway.SelectMany(sink => sink.Defaulted).ToHashSet();
         (_route, _key) = (route, [.. route.KeyColumns().Order()]);
         _keySchema = new Schema([.. _key.Select(column => route.Schema[column])]);
         _keyOrder = [.. route.Key.Select(_keySchema.IndexOf)];
@@ -105,6 +105,11 @@ internal sealed class Digests
     /// <summary>What is wrong with a sink's row, or null.</summary>
     public string? Compare(ReadOnlySpan<byte> source, ReadOnlySpan<byte> stored, Leeway? leeway)
     {
+        if (Unreadable(source) is { } refusal)
+        {
+            return $"cannot hold the source's value: {refusal}";
+        }
+
         if (Unreadable(stored) is { } why)
         {
             return $"unreadable: {why}";
@@ -120,7 +125,7 @@ internal sealed class Digests
         {
             var (_, _, at, width) = _marks[column];
             if (!source.Slice(at, width).SequenceEqual(stored.Slice(at, width))
-                && (width == ShortMark || !IsExcused(MarkOf(source, column), MarkOf(stored, column), column, leeway)))
+                && (width == ShortMark || !IsExcused(MarkOf(source, column), column, leeway)))
             {
                 columns += (columns is null ? "" : ", ") + _route.Schema[column].Name;
             }
@@ -157,9 +162,8 @@ internal sealed class Digests
         return row.Span.ToArray();
     }
 
-    private static bool IsExcused(ulong sent, ulong stored, int column, Leeway? leeway) =>
-        leeway is not null && stored != ValueHash.Null
-        && (sent == ValueHash.Null ? leeway.Defaulted : leeway.Respelled).Contains(column);
+    private static bool IsExcused(ulong sent, int column, Leeway? leeway) =>
+        sent == ValueHash.Null && leeway?.Defaulted.Contains(column) == true;
 
     private ulong HashKey(ReadOnlySpan<byte> digest, ulong hash)
     {

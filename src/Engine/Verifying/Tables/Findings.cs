@@ -18,6 +18,9 @@ internal sealed class Findings(Action<Difference> report) : IDisposable
 
     public long Differences { get; private set; }
 
+    /// <summary>Whether a repair could mend any of the differences.</summary>
+    public bool CanRepair { get; set; }
+
     public int DifferingRanges => _differing.Count;
 
     /// <summary>The ranges that hold a row which a sink needs.</summary>

@@ -19,9 +19,13 @@ internal sealed class KeyMatch(
         for (var partition = 0; partition < Spill.Partitions; partition++)
         {
             cancel.ThrowIfCancellationRequested();
-            Load(partition);
             for (var sink = 0; sink < sinks.Count; sink++)
             {
+                if (sink == 0 || sources.Any(source => source.DueIn(sinks[sink]) != source.DueIn(sinks[sink - 1])))
+                {
+                    Load(partition, sink);
+                }
+
                 Match(partition, sink);
                 Report(sink);
             }
@@ -33,11 +37,11 @@ internal sealed class KeyMatch(
     private Span<byte> At((int Start, int Length) place) => CollectionsMarshal.AsSpan(_bytes).Slice(place.Start, place.Length);
 
     /// <summary>Of the rows with one key the last counts: that of the last range, and there the last that was read.</summary>
-    private void Load(int partition)
+    private void Load(int partition, int sink)
     {
         _due.Clear();
         _bytes.Clear();
-        foreach (var entry in sources.SelectMany(source => source.Digests.Read(partition)))
+        foreach (var entry in sources.SelectMany(source => source.DueIn(sinks[sink]).Read(partition)))
         {
             var digest = entry.Span;
             ref var place = ref CollectionsMarshal.GetValueRefOrAddDefault(_due, digests.IdOf(digest), out var isRepeat);
@@ -47,7 +51,7 @@ internal sealed class KeyMatch(
                 continue;
             }
 
-            findings.Compared += known == Digests.NoRange && Digests.RangeOf(digest) != Digests.NoRange ? 1 : 0;
+            findings.Compared += sink == 0 && known == Digests.NoRange && Digests.RangeOf(digest) != Digests.NoRange ? 1 : 0;
             if (digest.Length > place.Length)
             {
                 place.Start = _bytes.Count;
@@ -89,6 +93,7 @@ internal sealed class KeyMatch(
         if (digests.KeyRow(digest) is { } row)
         {
             findings.NoteStray(sink, row);
+            findings.CanRepair = true;
         }
     }
 
@@ -101,6 +106,7 @@ internal sealed class KeyMatch(
             {
                 findings.Add(digests.KeyText(At(place)), sinks[sink].Label, problem, range);
                 findings.NoteWrong(new WrongKey(id, (short)range, (byte)sink));
+                findings.CanRepair |= digests.Unreadable(At(place)) is null;
             }
         }
     }

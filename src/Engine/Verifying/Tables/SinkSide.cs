@@ -27,6 +27,10 @@ internal sealed class SinkSide(ISink sink, WriteMode mode, CancellationToken can
         Leeway = _hasRow ? _rows.Current.Leeway : null;
     }
 
+    /// <summary>The sink, if the source's rows can be compared with its own only after its conversion.</summary>
+    public IRespellingSink? RespellerFor(Route route) =>
+        Leeway?.Respelled.Except(route.KeyColumns()).Any() == true ? sink as IRespellingSink : null;
+
     public async Task ReadAsync(Digests digests)
     {
         using var digest = new ByteBuffer();

@@ -11,13 +11,15 @@ namespace ActorEtl.Engine.Verifying.Tables;
 internal sealed record RejectedRow(int Range, string Key, string Reason);
 
 /// <summary>What one reader found in the source, as digests. Not thread-safe.</summary>
-internal sealed class SourceSide(Route route, Digests digests) : IDisposable
+internal sealed class SourceSide(Route route, Digests digests, IReadOnlyList<SinkSide> sinks) : IDisposable
 {
+    // Each sink that respells values is due rows of its own. All others share the source's.
+    private readonly (IRespellingSink? Respeller, SinkSide[] Sinks, Spill Digests)[] _views =
+        [.. sinks.GroupBy(sink => sink.RespellerFor(route)).Select(group => (group.Key, group.ToArray(), new Spill()))];
+
     private readonly Spill _rejects = new();
     private readonly ByteBuffer _digest = new(), _key = new();
     private readonly RecordDecoder _decoder = new(TableFields.SetApart([route]));
-
-    public Spill Digests { get; } = new();
 
     public long Rows { get; private set; }
 
@@ -27,6 +29,9 @@ internal sealed class SourceSide(Route route, Digests digests) : IDisposable
     public IEnumerable<RejectedRow> Rejects =>
         _rejects.Read(0).Select(json => JsonSerializer.Deserialize<RejectedRow>(json.Span)!);
 
+    /// <summary>The rows as this sink should hold them.</summary>
+    public Spill DueIn(SinkSide sink) => _views.First(view => view.Sinks.Contains(sink)).Digests;
+
     public async Task ReadAsync(ITableConnection connection, int range, string condition, CancellationToken cancel)
     {
         var (shaper, rejects) = (new RowShaper(connection.Table, route), new List<Reject>());
@@ -34,9 +39,13 @@ internal sealed class SourceSide(Route route, Digests digests) : IDisposable
         {
             Rows += block.Count;
             using var shaped = shaper.Shape(block, rejects);
-            for (var row = 0; row < shaped.Count; row++)
+            foreach (var (respeller, _, due) in _views)
             {
-                Add(shaped[row].Span, range);
+                var respelled = respeller is null ? null : await respeller.RespellAsync(shaped, cancel);
+                for (var row = 0; row < shaped.Count; row++)
+                {
+                    Add(due, respelled is null ? shaped[row].Span : respelled[row].Values, range, respelled?[row].Unreadable);
+                }
             }
 
             rejects.ForEach(reject => Add(reject, range));
@@ -46,16 +55,16 @@ internal sealed class SourceSide(Route route, Digests digests) : IDisposable
 
     public void Dispose()
     {
-        Digests.Dispose();
+        Array.ForEach(_views, view => view.Digests.Dispose());
         _rejects.Dispose();
         _digest.Dispose();
         _key.Dispose();
     }
 
-    private void Add(ReadOnlySpan<byte> row, int range)
+    private void Add(Spill due, ReadOnlySpan<byte> row, int range, string? refusal = null)
     {
-        digests.Write(row, range, _digest);
-        Digests.Add(digests.PartitionOf(_digest.Span), _digest.Span);
+        digests.Write(row, range, _digest, refusal);
+        due.Add(digests.PartitionOf(_digest.Span), _digest.Span);
         foreach (var column in digests.LooseColumns)
         {
             if (digests.MarkOf(_digest.Span, column) == ValueHash.Null)
@@ -72,7 +81,7 @@ internal sealed class SourceSide(Route route, Digests digests) : IDisposable
         var hasKey = _decoder.DecodeKey(0, reject.Json, _key) is null;
         if (hasKey)
         {
-            Add(_key.Span, Tables.Digests.NoRange);
+            Array.ForEach(_views, view => Add(view.Digests, _key.Span, Digests.NoRange));
         }
 
         var key = hasKey ? digests.KeyText(_digest.Span) : reject.Row;

@@ -24,7 +24,7 @@ internal sealed class TableComparison(StepContext context, ITableSource table, F
     private SinkSide[] _sinks = [];
     private SourceSide[] _sources = [];
     private volatile TableRepair? _repair;
-    private volatile bool _isMatching;
+    private volatile bool _isPlanned, _isMatching;
     private int _rangesRead;
     private ExceptionDispatchInfo? _failure;
 
@@ -36,6 +36,7 @@ internal sealed class TableComparison(StepContext context, ITableSource table, F
 
     public string Progress => _repair is { } repair ? $"repaired {repair.Repaired:N0} of {findings.Differences:N0}"
         : _isMatching ? "comparing"
+        : !_isPlanned ? "planning"
         : $"read {_rangesRead:N0} of {Ranges.Count:N0} ranges; {_sources.Sum(side => side.Rows):N0} rows from the source, "
             + $"{_sinks.Sum(side => side.Rows):N0} from the sinks";
 
@@ -93,10 +94,11 @@ internal sealed class TableComparison(StepContext context, ITableSource table, F
         var snapshot = await holder.ShareSnapshotAsync(_stop.Token);
         var window = table.Incremental is { } rule ? Marks.Whole(rule, holder.Table.IncrementalType!.Value) : null;
         Ranges = (await holder.PlanAsync(window, _stop.Token)).Ranges;
+        _isPlanned = true;
 
         var waiting = new ConcurrentQueue<int>(Enumerable.Range(0, Ranges.Count));
         var readers = Math.Min(Math.Min(table.Connections, Ranges.Count), Math.Min(Environment.ProcessorCount, MaxReaders));
-        _sources = [.. Enumerable.Range(0, readers).Select(_ => new SourceSide(_route, digests))];
+        _sources = [.. Enumerable.Range(0, readers).Select(_ => new SourceSide(_route, digests, _sinks))];
         await AllAsync(_sources.Select<SourceSide, Func<Task>>((side, reader) => async () =>
         {
             await using var own = reader == 0 ? null : await TryConnectAsync(snapshot);
