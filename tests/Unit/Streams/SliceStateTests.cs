@@ -148,6 +148,8 @@ public class SliceStateTests
             new Receipt { Number = 5, Outcomes = bytes, Reasons = { [1] = "why" } },
             new HandOff(),
             new Request { Step = "step", Replay = new ReplayRequest { Ids = { 1 } } },
+            new ReaderReport { Reader = 1, Node = "a", Grant = 2, IsBusy = true, Rows = 3, Failure = RangeFailure.Outage },
+            new RangeGrant { Id = 1, Range = 2, Condition = "id < 3", Progress = new ReadingProgress { Rows = 4 } },
             new SliceClaimed { Epoch = 1, Rules = 2, Target = 3 },
             new KeysDoubted { Keys = bytes },
             keys,
