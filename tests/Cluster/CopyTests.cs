@@ -172,18 +172,27 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         Copy("incremental: {column: id}", step: "");
         await Run();
         InSource("insert into events (id) values (101)");
-        Sql("""
-            create function cut() returns trigger language plpgsql as $$ begin raise 'cut off'; end $$;
-            create trigger cut before update on actoretl_state.copies for each row
-                when (old.mark <> new.mark) execute function cut()
-            """);
-        await Start("run", File, "--date", "2025-01-01").ExitsAsync(1);
-        TargetEqualsSource();
-        Sql("drop function cut cascade");
+        await RunButForItsLastNote();
 
         InSource("insert into events (id) values (102)");
         Assert.Equal(1, (int)(await Run("--date", "2025-01-02"))["read"]);
         TargetEqualsSource();
+    }
+
+    [Fact]
+    public async Task A_changed_step_feeds_a_sink_that_had_committed_the_run_which_is_given_up()
+    {
+        const string Second = """- postgres: {url: "${POSTGRES_URL}", table: leads}""";
+        FillSource(1);
+        Variables["ACTORETL_STATE"] = Database;
+        Copy(more: Second);
+        await Run();
+        await RunButForItsLastNote();
+
+        InSource("update events set name = 'new'");
+        Copy("filter: id > 0", more: Second);
+        await Run();
+        Assert.Equal(["1=new"], Table());
     }
 
     [Theory]
@@ -209,6 +218,19 @@ public class CopyTests(SharedPostgres postgres) : CopyWorld(postgres)
         Assert.Empty(Stages());
         Assert.Empty(Directory.GetDirectories(Path.Combine(Folder.Path, ".actoretl")));
         await Do("verify", File);
+    }
+
+    /// <summary>The sinks commit, and then the state refuses to note that the run has ended.</summary>
+    private async Task RunButForItsLastNote()
+    {
+        Sql("""
+            create function cut() returns trigger language plpgsql as $$ begin raise 'cut off'; end $$;
+            create trigger cut before update on actoretl_state.copies for each row
+                when (old.plan is not null and new.plan is null) execute function cut()
+            """);
+        await Start("run", File, "--date", "2025-01-01").ExitsAsync(1);
+        TargetEqualsSource();
+        Sql("drop function cut cascade");
     }
 
     private List<string> InSqlite()

@@ -40,7 +40,8 @@ internal sealed partial class CopyPlanning(CopyContext copy, ITableConnection co
         return new CopyPlan
         {
             Run = Guid.NewGuid().ToString("N"),
-            Series = stored.Series ?? Guid.NewGuid().ToString("N"),
+            // A sink that has committed a series would pass over its rows.
+            Series = stored is { Series: { } series, Plan: null or { Result: null } } ? series : Guid.NewGuid().ToString("N"),
             Definition = Definition,
             Places = Places,
             Date = Date,

@@ -68,8 +68,10 @@ internal sealed class CopyStore(StateDatabase database, string pipeline, string 
     public Task AdoptAsync(CopyPlan plan, CancellationToken cancel) =>
         database.WriteAsync(session => UpdateAsync(session, "is_live = true", "run = @2", plan.Run), cancel);
 
-    public Task DropAsync(CopyPlan plan, CancellationToken cancel) =>
-        database.WriteAsync(session => UpdateAsync(session, "plan = null", "run = @2", plan.Run), cancel);
+    /// <summary>Its series goes on, unless some sink may have committed it.</summary>
+    public Task DropAsync(CopyPlan plan, CancellationToken cancel) => database.WriteAsync(
+        session => UpdateAsync(session, $"plan = null{(plan.Result is null ? "" : ", series = null")}", "run = @2", plan.Run),
+        cancel);
 
     /// <summary>Moves the mark and drops the plan, in one transaction.</summary>
     /// <param name="endsStep">Also gives the run's result as the step's, to every node.</param>
