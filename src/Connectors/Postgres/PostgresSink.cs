@@ -5,19 +5,11 @@ using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
 using ActorEtl.Shared.Postgres;
 using ActorEtl.Shared.Rows;
-using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
 internal sealed class PostgresSink : IStagingSink, IRespellingSink
 {
-    private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
-        "url",
-        "URL",
-        "The database, as `postgresql://user:password@host:5432/database?sslmode=require` or an Npgsql connection string.",
-        PostgresUrl.Parse) with
-    { IsRequired = true, IsSecret = true };
-
     private static readonly Option<TableName> TableOption = Option.Scalar(
         "table",
         "name",
@@ -53,18 +45,10 @@ internal sealed class PostgresSink : IStagingSink, IRespellingSink
             }
         }
 
-        var (url, table) = (route.Settings.Get(UrlOption), route.Settings.Get(TableOption));
+        var (url, table) = (route.Settings.Get(UrlSetting.Key), route.Settings.Get(TableOption));
         Label = $"postgres table {table.Text} at {PostgresUrl.Describe(url)}";
         Connections = route.Settings.Get(ConnectionsOption);
-        try
-        {
-            _server = new Server(url);
-        }
-        catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
-        {
-            throw route.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
-        }
-
+        _server = UrlSetting.Build(route.Settings, () => new Server(url));
         _target = new Target(route, table, Label);
         _fences = new Fences(_server, route, Label);
         _writers = new SessionPool(_server, Connections, $"{Stage.Definition(route.Schema)}; {_fences.Badge}");
@@ -76,7 +60,7 @@ internal sealed class PostgresSink : IStagingSink, IRespellingSink
     public static SinkKind Kind { get; } = new(
         "postgres",
         "A PostgreSQL table, written by binary COPY and one merge a batch.",
-        [UrlOption, TableOption, ConnectionsOption],
+        [UrlSetting.Key, TableOption, ConnectionsOption],
         route => new PostgresSink(route));
 
     public string Label { get; }

@@ -122,7 +122,9 @@ internal sealed class CopyRunner : IStepRunner
                     Id: change.Kind == ChangeKind.Append ? new RecordId(run, read + change.Record) : default));
             foreach (var (sink, load) in loads)
             {
-                foreach (var fault in await SendAsync(sink, rows, some => load.WriteAsync(some, cancel), cancel))
+                var faults = await Resending.UntilTakenAsync(
+                    sink, rows, some => load.WriteAsync(some, cancel), _context.Waits, cancel);
+                foreach (var fault in faults)
                 {
                     var record = changes[fault.Row].Record;
                     refusals.Add(read + record, sink, DeadLetter.Of(records, record, _route.Name, fault.Reason));
@@ -161,7 +163,7 @@ internal sealed class CopyRunner : IStepRunner
         {
             // An append with a key must not overwrite in a replay either, and only a load knows that rule.
             var isAppend = !isRepair && config.Mode == WriteMode.Append && _route.Key.Count > 0;
-            var faults = await SendAsync(
+            var faults = await Resending.UntilTakenAsync(
                 sink,
                 rows,
                 some => Outages.WaitOutAsync(
@@ -169,6 +171,7 @@ internal sealed class CopyRunner : IStepRunner
                     _context.Waits,
                     () => isAppend ? AppendAsync(sink, some, cancel) : sink.WriteAsync(new WriteBatch(some, []), cancel),
                     cancel),
+                _context.Waits,
                 cancel);
             refused.AddRange(faults.Select(fault => (sink, fault)));
         }
@@ -182,26 +185,6 @@ internal sealed class CopyRunner : IStepRunner
         var faults = await load.WriteAsync(rows.ConvertAll(row => row with { Action = RowAction.Put }), cancel);
         await load.CommitAsync(cancel);
         return faults;
-    }
-
-    /// <summary>Sends rows until none is left to retry, and returns the refusals.</summary>
-    private async Task<List<RowFault>> SendAsync(
-        ISink sink, List<SinkRow> rows, Func<List<SinkRow>, Task<IReadOnlyList<RowFault>>> write, CancellationToken cancel)
-    {
-        var pending = new PendingRows(rows);
-        for (var attempt = 0; pending.Rows.Count > 0; attempt++)
-        {
-            if (attempt > 0)
-            {
-                _context.Waits.Waiting(sink.Label, "it is busy");
-                await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(100 * attempt, 3000)), cancel);
-            }
-
-            pending.Take(await write(pending.Rows));
-        }
-
-        _context.Waits.Resumed(sink.Label);
-        return pending.Faults.FindAll(fault => fault.Kind == FaultKind.Refused);
     }
 
     /// <summary>Counts every typed record as written, apart from those that a later one of the batch replaces.</summary>

@@ -146,7 +146,7 @@ internal sealed partial class CopyLeader(CopyContext copy, IActorRef desk, Stopp
         var terms = new RangeGrant
         {
             Run = plan.Run,
-            Columns = Fingerprints.Of(source.Connection.Table.Schema.ToString()),
+            Columns = Fingerprints.OfColumns(source.Connection.Table),
             Snapshot = source.Snapshot ?? "",
         };
 

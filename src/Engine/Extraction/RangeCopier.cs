@@ -67,7 +67,7 @@ internal sealed class RangeCopier(CopyContext copy)
             throw new NodeUnfitException(failure);
         }
 
-        return Fingerprints.Of(_connection.Table.Schema.ToString()) == grant.Columns
+        return Fingerprints.OfColumns(_connection.Table) == grant.Columns
             ? _connection
             : throw new RunException($"The columns of {copy.Source.Label} have changed since the run began. Run it again.");
     }

@@ -23,6 +23,9 @@ internal static class Fingerprints
     public static ulong OfPipeline(Pipeline pipeline) => Of(pipeline.Steps.SelectMany(step => OfStep(step).Concat(
         step.IsTableCopy ? OfTable((ITableSource)Wiring.CreateSource(pipeline, step, NullLogger.Instance)) : [])));
 
+    /// <summary>What a reader must find, to be reading the table that was planned for.</summary>
+    public static ulong OfColumns(TableDescription table) => Of(table.Schema.ToString());
+
     public static IEnumerable<string> OfTable(ITableSource table) =>
         [table.Subject, table.Split, $"{table.Incremental?.Column} {table.Incremental?.Overlap} {table.Incremental?.Start}"];
 

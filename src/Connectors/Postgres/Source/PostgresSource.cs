@@ -9,13 +9,6 @@ namespace ActorEtl.Connectors.Postgres.Source;
 
 internal static class PostgresSource
 {
-    private static readonly Option<NpgsqlConnectionStringBuilder> UrlOption = Option.Scalar(
-        "url",
-        "URL",
-        "The database, as `postgresql://user:password@host:5432/database?sslmode=require` or an Npgsql connection string.",
-        PostgresUrl.Parse) with
-    { IsRequired = true, IsSecret = true };
-
     private static readonly Option<int> ConnectionsOption = Option.Number(
         TableOptions.Connections.Name,
         2,
@@ -36,24 +29,17 @@ internal static class PostgresSource
     public static SourceKind Kind { get; } = new(
         "postgres",
         "Reads a PostgreSQL table, view or query in parallel ranges of one snapshot. See [Table sources](tables.md).",
-        [UrlOption, .. TableOptions.All.Except([TableOptions.Connections]), ConnectionsOption, TimeoutOption],
+        [UrlSetting.Key, .. TableOptions.All.Except([TableOptions.Connections]), ConnectionsOption, TimeoutOption],
         Create)
     { IsTable = true };
 
     private static TableSource Create(SourceContext context)
     {
-        var (url, timeout) = (context.Settings.Get(UrlOption), context.Settings.Get(TimeoutOption));
+        var (url, timeout) = (context.Settings.Get(UrlSetting.Key), context.Settings.Get(TimeoutOption));
         var settings = PostgresSession.ForReading(url);
-        try
-        {
-            // Npgsql finds a conflict only as it builds a data source, and `check` is to show it without connecting.
-            new NpgsqlSlimDataSourceBuilder(settings.ConnectionString).Build().Dispose();
-        }
-        catch (Exception conflict) when (conflict is ArgumentException or NotSupportedException)
-        {
-            throw context.Settings.PlaceOf(UrlOption).Mistake($"`url` has settings that do not go together: {conflict.Message}");
-        }
 
+        // So that `check` shows a conflict without connecting.
+        UrlSetting.Build(context.Settings, () => new NpgsqlSlimDataSourceBuilder(settings.ConnectionString).Build()).Dispose();
         return new TableSource(context, "postgres", PostgresUrl.Describe(url), async (label, snapshot, cancel) =>
             await PostgresSession.OpenAsync(new Server(settings), label, timeout, snapshot, cancel));
     }
