@@ -4,6 +4,7 @@ using ActorEtl.Shared.Contracts;
 namespace ActorEtl.Engine.Running;
 
 /// <summary>A step that is ready on this node, as a stream or as a copy.</summary>
+/// <remarks>Disposing a stream's runner cancels its replays and repairs.</remarks>
 internal interface IStepRunner : IAsyncDisposable
 {
     /// <summary>Reads the source until it ends or the run is stopped.</summary>

@@ -55,9 +55,21 @@ internal sealed class PipelineNode(
     }
 
     /// <summary>The step's runner that this node keeps, for its slices and for requests.</summary>
-    public Task<(StepContext Context, IStepRunner Runner)> StepAsync(
-        Step step, CancellationToken cancel, IWaitReport? waits = null) =>
-        _steps.GetOrAdd(step.Name, _ => new(() => StartStepAsync(step, waits ?? surroundings.Waits, cancel))).Value;
+    public async Task<(StepContext Context, IStepRunner Runner)> StepAsync(
+        Step step, CancellationToken cancel, IWaitReport? waits = null)
+    {
+        var kept = _steps.GetOrAdd(step.Name, _ => new(() => StartStepAsync(step, waits ?? surroundings.Waits, cancel)));
+        try
+        {
+            return await kept.Value;
+        }
+        catch
+        {
+            // The cause may have been mended by the time of the next request, and a run can last for months.
+            _steps.TryRemove(KeyValuePair.Create(step.Name, kept));
+            throw;
+        }
+    }
 
     /// <summary>A runner for one attempt at a copy, which the caller disposes.</summary>
     public async Task<IStepRunner> StartCopyAsync(Step step, IWaitReport waits, CancellationToken cancel) =>

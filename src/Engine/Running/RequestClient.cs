@@ -28,8 +28,7 @@ internal sealed class RequestClient(Pipeline pipeline, Surroundings surroundings
         }
         finally
         {
-            using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(3));
-            await _requests.RemoveAsync(id, patience.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Outages.TryBrieflyAsync(briefly => _requests.RemoveAsync(id, briefly));
         }
     }
 

@@ -28,25 +28,33 @@ internal sealed class RequestDesk(Pipeline pipeline, Surroundings surroundings, 
     {
         while (await _requests.NextAsync(cancel) is var (id, request))
         {
-            Response response;
-            try
-            {
-                var tally = await CarryOutAsync(request, cancel);
-                response = new Response
-                {
-                    Written = tally.Written,
-                    Duplicate = tally.Duplicate,
-                    Stale = tally.Stale,
-                    Filtered = tally.Filtered,
-                    DeadLetters = tally.DeadLetters,
-                };
-            }
-            catch (ExplainedException failure)
-            {
-                response = new Response { Failure = surroundings.Secrets.Redact(failure.Message) };
-            }
+            await _requests.AnswerAsync(id, await RespondAsync(request, cancel), cancel);
+        }
+    }
 
-            await _requests.AnswerAsync(id, response, cancel);
+    /// <summary>Whatever goes wrong with a request is its answer, and leaves the run as it is.</summary>
+    private async Task<Response> RespondAsync(Request request, CancellationToken cancel)
+    {
+        try
+        {
+            var tally = await CarryOutAsync(request, cancel);
+            return new Response
+            {
+                Written = tally.Written,
+                Duplicate = tally.Duplicate,
+                Stale = tally.Stale,
+                Filtered = tally.Filtered,
+                DeadLetters = tally.DeadLetters,
+            };
+        }
+        catch (Exception failure) when (failure is not OperationCanceledException || !cancel.IsCancellationRequested)
+        {
+            return new Response
+            {
+                Failure = failure is OperationCanceledException
+                    ? $"An attempt at step `{request.Step}` failed before this was done. Nothing is lost: ask again."
+                    : surroundings.Secrets.Redact(Exceptions.Describe(failure)),
+            };
         }
     }
 

@@ -34,6 +34,9 @@ internal sealed partial class StreamRunner : IStepRunner
     private readonly List<string> _targets = [];
     private readonly SliceRegions _regions;
     private readonly SliceHost _host;
+
+    // A request may outlast the attempt that this runner serves, and a courier that has stopped answers nobody.
+    private readonly CancellationTokenSource _closed = new();
     private IActorRef _courier = ActorRefs.Nobody;
 
     private StreamRunner(StepContext context, ClusterNode node, long run)
@@ -116,12 +119,18 @@ internal sealed partial class StreamRunner : IStepRunner
         }
     }
 
-    public async Task<BatchAccount> ReplayAsync(RecordBatch records, CancellationToken cancel) =>
-        await DeliverAsync(await PackAsync(new Typist(_context.Step.Routes), records, cancel)).WaitAsync(cancel);
+    public async Task<BatchAccount> ReplayAsync(RecordBatch records, CancellationToken cancel)
+    {
+        using var open = CancellationTokenSource.CreateLinkedTokenSource(cancel, _closed.Token);
+        open.Token.ThrowIfCancellationRequested();
+        return await DeliverAsync(await PackAsync(new Typist(_context.Step.Routes), records, open.Token)).WaitAsync(open.Token);
+    }
 
     public async Task<Tally> RepairAsync(int route, ReadOnlyMemory<byte> changes, CancellationToken cancel)
     {
-        var target = await _writers[route].PrepareAsync(cancel);
+        using var open = CancellationTokenSource.CreateLinkedTokenSource(cancel, _closed.Token);
+        open.Token.ThrowIfCancellationRequested();
+        var target = await _writers[route].PrepareAsync(open.Token);
         List<Consignment> consignments = [];
         while (!changes.IsEmpty)
         {
@@ -131,7 +140,7 @@ internal sealed partial class StreamRunner : IStepRunner
         }
 
         _courier.Tell(consignments);
-        var answers = await Task.WhenAll(consignments.Select(each => each.Done.Task)).WaitAsync(cancel);
+        var answers = await Task.WhenAll(consignments.Select(each => each.Done.Task)).WaitAsync(open.Token);
         return answers.Select(answer => answer.Receipt.Reasons.GetValueOrDefault(answer.Start))
             .OfType<string>()
             .FirstOrDefault() is { } reason
@@ -141,9 +150,10 @@ internal sealed partial class StreamRunner : IStepRunner
 
     public async ValueTask DisposeAsync()
     {
+        _ = _closed.CancelAsync();
         _courier.Tell(PoisonPill.Instance);
-        await _regions.CloseAsync(
-            RegionName, _host).WaitAsync(ClosePatience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await _regions.CloseAsync(RegionName, _host).WaitAsync(ClosePatience)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await _writers.DisposeAllAsync();
     }
 
