@@ -1,6 +1,8 @@
 using System.Globalization;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Engine.Alerts;
@@ -13,6 +15,8 @@ internal readonly struct Outbox(StateSession session, TimeProvider time)
 {
     /// <summary>For each pipeline. The oldest make room.</summary>
     public const int MostKept = 1000;
+
+    private const int MostStepsTold = 10;
 
     private long Now => time.GetUtcNow().ToUnixTimeMilliseconds();
 
@@ -88,17 +92,38 @@ internal readonly struct Outbox(StateSession session, TimeProvider time)
         "select alerts from runs where id = @0 and alerts is not null", row => AlertRules.Parse(row.GetString(0)), run))
         .SingleOrDefault();
 
+    /// <summary>A run keeps only its first error, and steps that ran side by side may have met others.</summary>
+    private async Task<string?> FindErrorAsync(long run)
+    {
+        var first = (await new RunTable(session, time).GetAsync(run)).Error;
+        var steps = await session.QueryAsync(
+            "select step, error from run_steps where run = @0 and state = 'failed' order by place",
+            row => (Name: row.GetString(0), Error: row.GetString(1)), run);
+        if (steps.Count < 2)
+        {
+            return first;
+        }
+
+        var length = RunTable.ErrorLength / Math.Min(steps.Count, MostStepsTold);
+        var isOfStep = steps.Exists(step => step.Error == first);
+        var untold = steps.Count - MostStepsTold;
+        return $"{(isOfStep ? "" : $"{first}\n")}{Plural.Of(steps.Count, "step")} have failed."
+            + string.Concat(steps.Take(MostStepsTold).Select(step => $"\n{step.Name}: {Texts.Shorten(step.Error, length)}"))
+            + (untold > 0 ? $"\nFor {untold:N0} more: actoretl runs show {run}" : "");
+    }
+
     private async Task AddAsync(Run run, AlertRules rules, AlertEvent on)
     {
+        var error = on == AlertEvent.Failure ? await FindErrorAsync(run.Id) : null;
         for (var place = 0; place < rules.TargetsOf(on); place++)
         {
             await session.ExecuteAsync(
                 """
                 insert into alerts (
                     token, pipeline, run, logical_date, event, place, file, source, is_endless, error, happened_at, due_at)
-                select @1, pipeline, id, logical_date, @2, @3, file, source, @4, error, @5, @5 from runs where id = @0
+                select @1, pipeline, id, logical_date, @2, @3, file, source, @4, @5, @6, @6 from runs where id = @0
                 """,
-                run.Id, Guid.NewGuid().ToString("N"), RunTable.NameOf(on), place, rules.IsEndless, Now);
+                run.Id, Guid.NewGuid().ToString("N"), RunTable.NameOf(on), place, rules.IsEndless, error, Now);
         }
 
         await session.ExecuteAsync(

@@ -85,6 +85,27 @@ public abstract class AlertTests : ScheduledWorld
     }
 
     [Fact]
+    public async Task A_failure_names_every_step_that_has_failed_up_to_a_limit()
+    {
+        await Deploy(OnChange);
+        Assert.Equal("2 steps have failed.\ns1: Fault 1.\ns2: Fault 2.", await ErrorAsync(2));
+
+        await Registry.TriggerAsync("p", null, fromStart: false, default);
+        Assert.Matches(
+            @"(?s)^12 steps have failed\..*\ns10: Fault 10\.\nFor 2 more: actoretl runs show 2$", await ErrorAsync(12));
+
+        async Task<string> ErrorAsync(int failed)
+        {
+            var run = await Start();
+            var rows = Enumerable.Range(1, failed).Select(n => $"({run.Id}, 's{n}', {n}, 'failed', 'Fault {n}.')");
+            await Sql($"insert into run_steps (run, step, place, state, error) values {string.Join(", ", rows)}");
+            await End(run, RunState.Failed, "Fault 1.");
+            await Sender().SendDueAsync(default);
+            return (string)Hook.Bodies.Last()["error"];
+        }
+    }
+
+    [Fact]
     public async Task Each_ending_is_told_once_and_a_cancelled_run_is_none()
     {
         await Deploy($"schedule: '@yearly'\n{OnChange.Replace("on_recovery", "on_success: [webhook: '${HOOK}'], on_recovery")}");
