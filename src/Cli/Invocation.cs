@@ -11,7 +11,12 @@ namespace ActorEtl.Cli;
 /// <summary>One call of a command: its arguments, the host that it runs in, and where its results go.</summary>
 internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Output Output)
 {
-    public static readonly Argument<string> FileArgument = new("FILE")
+    /// <summary>Commands take different things for it, so several arguments share this name.</summary>
+    public const string FileName = "FILE";
+
+    public static readonly Argument<string> FileOnly = new(FileName) { Description = "The pipeline file" };
+
+    public static readonly Argument<string> FileOrName = new(FileName)
     {
         Description = "The pipeline file; or, to inspect it through a server, a deployed pipeline's name",
     };
@@ -42,7 +47,7 @@ internal sealed record Invocation(ParseResult Arguments, ProcessHost Host, Outpu
 
     public static readonly Option<string> StepOption = new("--step") { Description = "Only this step" };
 
-    public string File => Arguments.GetRequiredValue(FileArgument);
+    public string File => Arguments.GetRequiredValue<string>(FileName);
 
     public string? Step => Arguments.GetValue(StepOption);
 

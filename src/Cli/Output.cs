@@ -85,7 +85,7 @@ internal sealed class Output(bool isJson) : IDisposable
 
     public static string Shorten(string text, int width) =>
         ConsoleLog.Printable(text[..Math.Min(text.Length, width + 1)]) is var shown && shown.Length > width
-            ? shown[..(width - 1)] + "…"
+            ? shown[..(width - (char.IsHighSurrogate(shown[width - 2]) ? 2 : 1))] + "…"
             : shown;
 
     public static string Count(long count, string noun) => Plural.Of(count, noun);

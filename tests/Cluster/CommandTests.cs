@@ -53,7 +53,8 @@ public class CommandTests(SharedPostgres postgres) : World(postgres)
             "union all select valor::text from eventos_raw";
         await Until(() => Query(All) is ["Ana", "3", "12.50"], "each table has its row");
 
-        await Do("inject", file, "null", "--key", "7");
+        var sent = await Do("inject", file, "null", "--key", "7");
+        Assert.Matches(@"^Sent to topic \S+, partition \d+, at offset \d+\.\n$", sent.Output);
         await Until(() => Query(All) is ["3", "12.50"] && Elastic.Documents("leads").Count == 0, "only the lead is gone");
         run.Terminate();
         Assert.Equal("4 written", Counts(await run.ExitsAsync()));

@@ -1,6 +1,8 @@
 using System.CommandLine;
 using ActorEtl.Cli;
+using ActorEtl.Cli.Commands;
 using ActorEtl.Cli.Help;
+using ActorEtl.Engine.Hosting;
 
 namespace ActorEtl.Integration;
 
@@ -23,6 +25,30 @@ public sealed class HelpTests
             }
         }
     }
+
+    [Theory]
+    [InlineData("--help", @"\n  init \[DATAFILE\] .*\n  run <FILE> ")]
+    [InlineData("runs --help", @"\n  list \[PIPELINE\] ")]
+    [InlineData("run --help", @"<FILE> +The pipeline file\n")]
+    [InlineData("preview --help", "<FILE> +A pipeline file or a data file")]
+    public void Help_tells_what_an_argument_may_be_and_whether_it_is_needed(string typed, string pattern)
+    {
+        using var help = new StringWriter();
+        CommandTree.Parse(typed.Split(' ')).Invoke(new() { Output = help });
+        Assert.Matches(pattern, help.ToString());
+    }
+
+    [Fact]
+    public void A_suggested_command_keeps_to_the_step_that_was_asked_for()
+    {
+        using var host = new ProcessHost { StateLocation = "here" };
+        var call = new Invocation(CommandTree.Parse(["verify", "p.yaml", "--step", "s"]), host, null);
+        Assert.Equal("actoretl verify p.yaml --step s --state here", Hints.Here(call, "verify"));
+        Assert.Equal("actoretl verify p.yaml --step s", Hints.ThroughServer(call, "verify"));
+    }
+
+    [Fact]
+    public void A_cell_is_never_cut_inside_a_character() => Assert.Equal("ab…", Output.Shorten("ab😀cd", 4));
 
     [Theory]
     [InlineData("ru", "run runs")]

@@ -13,14 +13,13 @@ internal static class CheckCommand
     };
 
     public static Command Create() =>
-        Invocation.Define(new Command("check", "Validate a pipeline file") { Invocation.FileArgument, Connect }, RunAsync);
+        Invocation.Define(new Command("check", "Validate a pipeline file") { Invocation.FileOrName, Connect }, RunAsync);
 
     private static async Task<int> RunAsync(Invocation call)
     {
         using var inspector = new Inspector(call);
-        var isWell = true;
-        await inspector.StreamAsync(
-            "check", new CheckRequest(call.Arguments.GetValue(Connect)), Checking.RunAsync, Receive, triesFile: true);
+        var (isWell, connects) = (true, call.Arguments.GetValue(Connect));
+        await inspector.StreamAsync("check", new CheckRequest(connects), Checking.RunAsync, Receive, triesFile: true);
         return isWell ? 0 : 1;
 
         void Receive(Report report)
@@ -28,7 +27,8 @@ internal static class CheckCommand
             switch (report)
             {
                 case FoundValid:
-                    call.Output.Text($"{call.File} is valid.");
+                    var advice = connects ? "" : " To try its sources and sinks too, add --connect.";
+                    call.Output.Text($"{call.File} is valid.{advice}");
                     break;
                 case RouteOutline route:
                     Print(call.Output, route);
@@ -75,7 +75,7 @@ internal static class CheckCommand
         {
             output.Text(behind > Limits.OpenRuns
                 ? $"A first deploy would be refused: `catchup` has more than {Limits.OpenRuns:N0} due times since `start`."
-                : $"A first deploy would catch up {behind:N0} due {(behind == 1 ? "time" : "times")} since `start`.");
+                : $"A first deploy would catch up {Plural.Of(behind, "due time")} since `start`.");
         }
 
         output.Text($"Deployed now, it would {(times.Count > 0 ? "next" : "never")} be due by `{cron}` in {timezone}" +

@@ -15,12 +15,12 @@ internal static class DeadLettersCommand
     public static Command Create() => new("dead-letters", "Records that could not be delivered")
     {
         Invocation.Define(
-            new Command("list", "See why records failed") { Invocation.FileArgument, Invocation.StepOption, Ids }, ListAsync),
+            new Command("list", "See why records failed") { Invocation.FileOrName, Invocation.StepOption, Ids }, ListAsync),
         Invocation.Define(
-            new Command("replay", "Send them through again") { Invocation.FileArgument, Invocation.StepOption, Ids },
+            new Command("replay", "Send them through again") { Invocation.FileOrName, Invocation.StepOption, Ids },
             ReplayAsync),
         Invocation.Define(
-            new Command("discard", "Delete them for good") { Invocation.FileArgument, Invocation.StepOption, Ids, All },
+            new Command("discard", "Delete them for good") { Invocation.FileOrName, Invocation.StepOption, Ids, All },
             DiscardAsync),
     };
 

@@ -9,10 +9,11 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class DeployCommand
 {
-    private static readonly Argument<string> File = new("FILE") { Description = "The pipeline file" };
-
     public static Command Create() => Invocation.Define(
-        new Command("deploy", "Give a pipeline to a cluster, which keeps it and runs it") { File, RunWatch.WaitOption },
+        new Command("deploy", "Give a pipeline to a cluster, which keeps it and runs it")
+        {
+            Invocation.FileOnly, RunWatch.WaitOption,
+        },
         DeployAsync);
 
     private static async Task<int> DeployAsync(Invocation call)
@@ -48,7 +49,7 @@ internal static class DeployCommand
 
     private static async Task<DeployView> SendAsync(Invocation call, ServerClient server)
     {
-        var path = call.Arguments.GetRequiredValue(File);
+        var path = call.File;
         var request = new DeployRequest(PipelineText.Read(path), Path.GetFileName(path));
         try
         {

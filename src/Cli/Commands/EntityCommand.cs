@@ -21,7 +21,7 @@ internal static class EntityCommand
         Invocation.Define(
             new Command("show", "Show what the cluster remembers of one key, and which slice holds it")
             {
-                Invocation.FileArgument,
+                Invocation.FileOrName,
                 RouteName,
                 Key,
             },

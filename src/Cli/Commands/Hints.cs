@@ -8,11 +8,14 @@ internal static class Hints
     private const string StateVariable = "ACTORETL_STATE";
 
     public static string Here(Invocation call, string command) =>
-        $"actoretl {command} {Quoted(call.File)}{(StateOf(call) is { } state ? $" --state {state}" : "")}";
+        $"actoretl {command} {SubjectOf(call)}{(StateOf(call) is { } state ? $" --state {state}" : "")}";
 
     public static string ThroughServer(Invocation call, string command) =>
-        $"actoretl {command} {Quoted(call.File)}"
+        $"actoretl {command} {SubjectOf(call)}"
         + (call.Arguments.GetValue(Invocation.ServerOption) is { } server ? $" --server {Quoted(server)}" : "");
+
+    private static string SubjectOf(Invocation call) =>
+        Quoted(call.File) + (call.Step is { } step ? $" --step {Quoted(step)}" : "");
 
     /// <summary>Where a server is named, only the flag keeps a command here. The user must fill in a password.</summary>
     private static string? StateOf(Invocation call) =>

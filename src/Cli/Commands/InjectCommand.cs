@@ -1,10 +1,11 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 using ActorEtl.Worker.Inspecting;
 
 namespace ActorEtl.Cli.Commands;
 
-internal static class InjectCommand
+internal static partial class InjectCommand
 {
     private static readonly Argument<string> Event = new("JSON")
     {
@@ -18,7 +19,7 @@ internal static class InjectCommand
     public static Command Create() => Invocation.Define(
         new Command("inject", "Send one event to the pipeline's topic")
         {
-            Invocation.FileArgument,
+            Invocation.FileOrName,
             Event,
             Key,
             Invocation.StepOption,
@@ -30,7 +31,12 @@ internal static class InjectCommand
         using var inspector = new Inspector(call);
         var request = new InjectRequest(call.Arguments.GetRequiredValue(Event), call.Arguments.GetValue(Key), call.Step);
         var (origin, key) = await inspector.PostAsync("events", request, Injecting.RunAsync);
-        call.Output.Item(new JsonObject { ["origin"] = origin, ["key"] = key }, $"Sent to {origin}.");
+        call.Output.Item(
+            new JsonObject { ["origin"] = origin, ["key"] = key },
+            $"Sent to {KafkaOrigin().Replace(origin, "topic $1, partition $2, at offset $3")}.");
         return 0;
     }
+
+    [GeneratedRegex(@"^(.+)\[(\d+)\]@(\d+)$")]
+    private static partial Regex KafkaOrigin();
 }

@@ -12,6 +12,11 @@ internal static class PreviewCommand
     // A table is aligned a page at a time, so that --limit 0 holds no more than this.
     private const int RowsPerTable = 1000;
 
+    private static readonly Argument<string> Subject = new(Invocation.FileName)
+    {
+        Description = "A pipeline file or a data file; or, through a server, a deployed pipeline's name",
+    };
+
     private static readonly Option<long> Limit = new("--limit")
     {
         Description = "How many records to show; 0 shows all",
@@ -21,7 +26,7 @@ internal static class PreviewCommand
     public static Command Create() => Invocation.Define(
         DataFileFlags.AddTo(new Command("preview", "Show the typed rows of a pipeline or a data file, and write nothing")
         {
-            Invocation.FileArgument,
+            Subject,
             Invocation.StepOption,
             Limit,
             RunCommand.Date,

@@ -27,7 +27,7 @@ internal static class RunCommand
 
     public static Command Create() =>
         Invocation.Define(
-            new Command("run", "Run a pipeline here") { Invocation.FileArgument, Drain, FromStart, Date, NoRetries }, RunAsync);
+            new Command("run", "Run a pipeline here") { Invocation.FileOnly, Drain, FromStart, Date, NoRetries }, RunAsync);
 
     public static JsonObject ToJson(string step, Tally tally) => new()
     {

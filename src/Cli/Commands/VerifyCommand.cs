@@ -14,7 +14,7 @@ internal static class VerifyCommand
     public static Command Create() => Invocation.Define(
         new Command("verify", "Compare the sinks with the source, or with what was delivered; exit 1 on a difference")
         {
-            Invocation.FileArgument, Repair, Invocation.StepOption, RunCommand.Date,
+            Invocation.FileOrName, Repair, Invocation.StepOption, RunCommand.Date,
         },
         RunAsync);
 

@@ -19,8 +19,12 @@ internal sealed class HelpWithExamples(HelpAction usual) : SynchronousCommandLin
 
     public override int Invoke(ParseResult parseResult)
     {
-        var code = usual.Invoke(parseResult);
         var output = parseResult.InvocationConfiguration.Output;
+        using var help = new StringWriter();
+        parseResult.InvocationConfiguration.Output = help;
+        var code = usual.Invoke(parseResult);
+        parseResult.InvocationConfiguration.Output = output;
+        output.Write(parseResult.CommandResult.Command.Subcommands.Aggregate(help.ToString(), MarkOptional));
         output.WriteLine("Examples:");
         foreach (var example in Examples.Of(WordsOf(parseResult.CommandResult)))
         {
@@ -29,6 +33,12 @@ internal sealed class HelpWithExamples(HelpAction usual) : SynchronousCommandLin
 
         return code;
     }
+
+    /// <summary>The library's list of commands shows every argument as if it were required.</summary>
+    private static string MarkOptional(string help, Command listed) =>
+        listed.Arguments is [{ Arity.MinimumNumberOfValues: 0, Name: var name }]
+            ? help.Replace($"  {listed.Name} <{name}>", $"  {listed.Name} [{name}]", StringComparison.Ordinal)
+            : help;
 
     private static string WordsOf(CommandResult result) =>
         result.Parent is CommandResult parent ? $"{WordsOf(parent)} {result.Command.Name}".TrimStart() : "";

@@ -19,6 +19,7 @@ public sealed class StepCommandTests
               last: {after: load, wait: {file: a.db}}
             """);
         var outline = (await ExitsAsync(0, "check", "p.yaml")).Output;
+        Assert.StartsWith("p.yaml is valid. To try its sources and sinks too, add --connect.\n", outline);
         Assert.Contains("  last: wait (file a.db); after load\n", outline);
         Assert.EndsWith("2300-01-02 02:00:00 +09:00\n", outline);
 
