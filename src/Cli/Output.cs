@@ -2,7 +2,6 @@ using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using ActorEtl.Engine.Hosting;
-using ActorEtl.Shared;
 using ActorEtl.Shared.Rows;
 using ActorEtl.Worker.Api;
 
@@ -11,7 +10,7 @@ namespace ActorEtl.Cli;
 /// <summary>Standard output: text for people, or with --json one flat object a line and nothing else.</summary>
 internal sealed class Output(bool isJson) : IDisposable
 {
-    private const int CellWidth = 40;
+    public const int CellWidth = 40;
 
     private readonly BufferedStream _stream = new(Console.OpenStandardOutput(), 64 << 10);
     private readonly ByteBuffer _line = new();
@@ -88,7 +87,8 @@ internal sealed class Output(bool isJson) : IDisposable
             ? shown[..(width - (char.IsHighSurrogate(shown[width - 2]) ? 2 : 1))] + "…"
             : shown;
 
-    public static string Count(long count, string noun) => Plural.Of(count, noun);
+    /// <summary>To the second, as the JSON of dead letters and keys has it.</summary>
+    public static string Time(DateTimeOffset time) => $"{time.UtcDateTime:s}Z";
 
     public void Dispose()
     {

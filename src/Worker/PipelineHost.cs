@@ -1,7 +1,9 @@
 using ActorEtl.Connectors;
 using ActorEtl.Engine.Hosting;
 using ActorEtl.Engine.Hosting.Web;
+using ActorEtl.Engine.Registry;
 using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Pipelines;
 using ActorEtl.Worker.Api;
 
@@ -12,6 +14,9 @@ internal static class PipelineHost
 {
     public static Pipeline Load(ProcessHost host, string file, DateOnly? date = null) =>
         PipelineFile.Load(file, ConnectorCatalog.All, Environment.GetEnvironmentVariable, host.Secrets, date);
+
+    public static PipelineLoader LoaderFor(Secrets secrets) =>
+        new(ConnectorCatalog.All, Environment.GetEnvironmentVariable, secrets);
 
     /// <inheritdoc cref="PipelineRun.RunAsync"/>
     public static async Task<bool> RunAsync(ProcessHost host, Pipeline pipeline, RunOptions options)

@@ -1,4 +1,3 @@
-using ActorEtl.Connectors;
 using ActorEtl.Engine.Hosting;
 using ActorEtl.Engine.Hosting.Web;
 using ActorEtl.Engine.Registry;
@@ -42,8 +41,7 @@ internal static class Program
     private static async Task<int> ServeAsync(ProcessHost host)
     {
         await using var web = await WorkerApi.StartAsync(host);
-        await WorkerNode.RunAsync(
-            host, new PipelineLoader(ConnectorCatalog.All, Environment.GetEnvironmentVariable, host.Secrets));
+        await WorkerNode.RunAsync(host, PipelineHost.LoaderFor(host.Secrets));
         return 0;
     }
 }

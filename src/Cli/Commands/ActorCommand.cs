@@ -1,5 +1,6 @@
 using System.CommandLine;
 using ActorEtl.Engine.Admin;
+using ActorEtl.Shared;
 
 namespace ActorEtl.Cli.Commands;
 
@@ -28,8 +29,8 @@ internal static class ActorCommand
         foreach (var actor in await server.GetAsync<List<ActorView>>($"cluster/actors?start={start}&depth={depth}", call.Cancel))
         {
             var name = actor.Depth == 0 ? actor.Address + actor.Path : actor.Path[(actor.Path.LastIndexOf('/') + 1)..];
-            var waiting = actor.Mailbox > 0 ? $", {Output.Count(actor.Mailbox, "message")} waiting" : "";
-            var hidden = actor.Depth == depth && actor.Children > 0 ? $", {Output.Count(actor.Children, "actor")} below" : "";
+            var waiting = actor.Mailbox > 0 ? $", {Plural.Of(actor.Mailbox, "message")} waiting" : "";
+            var hidden = actor.Depth == depth && actor.Children > 0 ? $", {Plural.Of(actor.Children, "actor")} below" : "";
             call.Output.View(actor, $"{new string(' ', 2 * actor.Depth)}{name} ({actor.Type}{waiting}{hidden})");
         }
 

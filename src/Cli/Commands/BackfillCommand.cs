@@ -1,5 +1,6 @@
 using System.CommandLine;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Worker.Api;
 
@@ -25,7 +26,7 @@ internal static class BackfillCommand
         var runs = await server.PostAsync<List<RunView>>(
             $"pipelines/{ServerClient.Escape(call.Arguments.GetRequiredValue(Name))}/backfill", request, call.Cancel);
         call.Output.Text(
-            $"Queued {Output.Count(runs.Count, "run")} of {runs[0].Pipeline}, for {runs[0].Date:O} to {runs[^1].Date:O}.");
+            $"Queued {Plural.Of(runs.Count, "run")} of {runs[0].Pipeline}, for {runs[0].Date:O} to {runs[^1].Date:O}.");
         if (!call.Arguments.GetValue(Wait))
         {
             runs.ForEach(run => call.Output.View(run));
@@ -38,11 +39,13 @@ internal static class BackfillCommand
             var run = await RunWatch.WaitAsync(call, server, queued, isEndless: false);
             call.Output.View(
                 run with { Steps = null },
-                [$"Run {run.Id}, for {run.Date:O}: {RunText.NameOf(run.State)}", .. RunText.Note("  reason", run.Error)]);
+                [$"Run {run.Id}, for {run.Date:O}: {Texts.NameOf(run.State)}", .. RunText.Note("  reason", run.Error)]);
             call.Output.Flush();
             unsuccessful += run.State == RunState.Succeeded ? 0 : 1;
         }
 
-        return unsuccessful == 0 ? 0 : throw new RunException($"{unsuccessful:N0} of {runs.Count:N0} runs did not succeed.");
+        return unsuccessful == 0
+            ? 0
+            : throw new RunException($"{unsuccessful:N0} of {Plural.Of(runs.Count, "run")} did not succeed.");
     }
 }

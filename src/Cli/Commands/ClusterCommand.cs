@@ -37,7 +37,7 @@ internal static class ClusterCommand
             member.Address, member.Status, string.Join(",", member.Roles), member.Version,
             $"{member.Slices:N0}", member.Share is { } share ? $"{share * 100:N0}%" : "", string.Join(", ", NotesOn(member)),
         ]);
-        call.Output.Text($"{Output.Count(members.Count, "member")}, {members.Count(member => !member.IsReachable)} unreachable");
+        call.Output.Text($"{Plural.Of(members.Count, "member")}, {members.Count(member => !member.IsReachable)} unreachable");
         return 0;
     }
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
-using System.Globalization;
 using System.Text.Json.Nodes;
 using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
 using ActorEtl.Worker;
 using ActorEtl.Worker.Inspecting;
 
@@ -69,7 +69,7 @@ internal static class DeadLettersCommand
         {
             call.Output.Item(
                 new JsonObject { ["step"] = step, ["discarded"] = count },
-                $"{step}: discarded {Output.Count(count, "dead letter")}");
+                $"{step}: discarded {Plural.Of(count, "dead letter")}");
         }
 
         return 0;
@@ -81,8 +81,8 @@ internal static class DeadLettersCommand
     {
         var tally = new Tally(step.Written, step.Duplicate, step.Stale, step.Filtered, step.DeadLetters);
         output.Item(
-            RunCommand.ToJson(step.Step, tally),
-            $"{step.Step}: replayed {Output.Count(tally.Read, "record")}",
+            RunSummary.ToJson(step.Step, tally),
+            $"{step.Step}: replayed {Plural.Of(tally.Read, "record")}",
             $"  {ProgressReport.Counts(tally)}");
         if (tally.DeadLetters > 0)
         {
@@ -93,7 +93,7 @@ internal static class DeadLettersCommand
 
     private static void Print(Output output, ListedLetter letter)
     {
-        var failedAt = letter.FailedAt.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
+        var failedAt = Output.Time(letter.FailedAt);
         output.Item(
             new JsonObject
             {

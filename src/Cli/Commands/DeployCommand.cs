@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Pipelines;
 using ActorEtl.Worker.Api;
@@ -38,10 +39,10 @@ internal static class DeployCommand
         call.Output.Item(new JsonObject
         {
             ["name"] = pipeline.Name,
-            ["change"] = RunText.NameOf(change),
+            ["change"] = Texts.NameOf(change),
             ["revision"] = pipeline.Revision,
             ["run"] = run?.Id,
-            ["run_state"] = run is null ? null : RunText.NameOf(run.State),
+            ["run_state"] = run is null ? null : Texts.NameOf(run.State),
             ["next_due_at"] = pipeline.Schedule?.NextDueAt,
         });
         return waits ? RunWatch.Conclude(call, run!) : 0;

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Globalization;
 using System.Text.Json.Nodes;
 using ActorEtl.Worker.Inspecting;
 
@@ -47,7 +46,7 @@ internal static class EntityCommand
             ["offset"] = entity.Offset,
             ["confirmed"] = entity.Confirmed,
             ["refused_by"] = entity.RefusedBy is { } sinks ? string.Join(", ", sinks) : null,
-            ["last_seen"] = entity.LastSeen?.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture),
+            ["last_seen"] = entity.LastSeen is { } seen ? Output.Time(seen) : null,
         };
         call.Output.Item(
             facts, facts.Where(fact => fact.Value is not null).Select(fact => $"{fact.Key.Replace('_', ' '),-12} {fact.Value}"));

@@ -51,7 +51,7 @@ internal static class InitCommand
             new JsonObject { ["file"] = file, ["pipeline"] = name, ["columns"] = data.Schema.Count },
             [
                 .. data.Tables.SelectMany(DataFileFlags.Describe),
-                $"Wrote {file}, with {Output.Count(data.Schema.Count, "column")}. Edit it, then: actoretl run {file}",
+                $"Wrote {file}, with {Plural.Of(data.Schema.Count, "column")}. Edit it, then: actoretl run {file}",
             ]);
         return 0;
     }

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Worker.Api;
 
 namespace ActorEtl.Cli.Commands;
@@ -44,7 +45,7 @@ internal static class PipelinesCommand
             [["name", "state", "revision", "run", "queued", "deployed", "last success", "next due"]],
             pipelines.ConvertAll(each => (string[])
             [
-                each.Name, RunText.NameOf(each.State), $"{each.Revision}", $"{each.Run}", $"{each.QueuedRuns}",
+                each.Name, Texts.NameOf(each.State), $"{each.Revision}", $"{each.Run}", $"{each.QueuedRuns}",
                 RunText.Of(each.DeployedAt), RunText.Of(each.LastSuccessAt), RunText.Of(each.Schedule?.NextDueAt),
             ]));
         pipelines.ForEach(each => call.Output.View(each, RunText.Note(each.Name, each.Error)));

@@ -9,9 +9,6 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class PreviewCommand
 {
-    // A table is aligned a page at a time, so that --limit 0 holds no more than this.
-    private const int RowsPerTable = 1000;
-
     private static readonly Argument<string> Subject = new(Invocation.FileName)
     {
         Description = "A pipeline file or a data file; or, through a server, a deployed pipeline's name",
@@ -38,7 +35,7 @@ internal static class PreviewCommand
         using var inspector = new Inspector(call);
         var request = new PreviewRequest(
             call.Step, call.Arguments.GetValue(Limit), AsCells: !call.Output.IsJson, RunCommand.DateOf(call));
-        var tables = new OrderedDictionary<string, Table>();
+        var tables = new OrderedDictionary<string, PagedTable>();
         var given = DataFileFlags.Given(call);
         IRecordSource? source = null;
         if (!DataFileFlags.IsPipeline(call.File) && (!inspector.IsGivenName || Directory.Exists(call.File)))
@@ -55,9 +52,9 @@ internal static class PreviewCommand
             await inspector.StreamAsync("preview", request, Previewing.RunAsync, Receive, triesFile: true);
         }
 
-        foreach (var table in tables.Values)
+        foreach (var table in tables.Values.Where(table => table.Rows > 0))
         {
-            table.Print();
+            table.PrintPage();
         }
 
         // With --json, standard output has only rows.
@@ -77,7 +74,7 @@ internal static class PreviewCommand
             switch (report)
             {
                 case PreviewColumns columns:
-                    tables[columns.Route] = new Table(call.Output, columns);
+                    tables[columns.Route] = new PagedTable(call.Output, columns.Names, columns.Types, title: columns.Route);
                     break;
                 case PreviewCells row:
                     tables[row.Route].Add(row.Cells);
@@ -97,30 +94,5 @@ internal static class PreviewCommand
         var kind = DataFileFlags.Files with { Create = context => keep((IRecordSource)DataFileFlags.Files.Create(context)) };
         var route = new Route(Path.GetFileName(file), place, null, []);
         return new Pipeline("preview", [new Step("preview", place, new SourceConfig(kind, settings), [route], IsStream: false)]);
-    }
-
-    private sealed class Table(Output output, PreviewColumns columns)
-    {
-        private readonly List<string[]> _rows = [];
-
-        public void Add(IEnumerable<string?> cells)
-        {
-            _rows.Add([.. cells.Select(cell => cell ?? "null")]);
-            if (_rows.Count == RowsPerTable)
-            {
-                Print();
-            }
-        }
-
-        public void Print()
-        {
-            if (_rows.Count > 0)
-            {
-                output.Text($"{columns.Route}:");
-                output.Table([[.. columns.Names], [.. columns.Types]], _rows);
-                output.Text("");
-                _rows.Clear();
-            }
-        }
     }
 }

@@ -8,8 +8,6 @@ namespace ActorEtl.Cli.Commands;
 
 internal static class QueryCommand
 {
-    // A table is aligned a page at a time, so that a large result holds no more than this.
-    private const int RowsPerTable = 1000;
     private const int CellWidth = 80;
 
     private static readonly Argument<string> Sql = new("SQL")
@@ -86,38 +84,27 @@ internal static class QueryCommand
 
     private static async Task PrintTableAsync(LakeQuery query, Output output, CancellationToken cancel)
     {
-        var (schema, page, count) = (new Schema([]), new List<string[]>(), 0L);
-        await query.RunAsync(columns => schema = columns, Add, cancel);
-        Print();
-        output.Text(Output.Count(count, "row"));
+        var (schema, table) = (new Schema([]), new PagedTable(output, [], []));
+        await query.RunAsync(Begin, Add, cancel);
+        table.PrintPage();
+        output.Text(Plural.Of(table.Rows, "row"));
+
+        void Begin(Schema columns) => (schema, table) = (columns, new PagedTable(
+            output, columns.Select(column => column.Name), columns.Select(column => column.Type.ToString()), CellWidth));
 
         void Add(RowBlock block)
         {
-            for (var row = 0; row < block.Count; row++, count++)
+            var cells = new string?[schema.Count];
+            for (var row = 0; row < block.Count; row++)
             {
-                if (page.Count == RowsPerTable)
-                {
-                    Print();
-                }
-
                 var values = new RowReader(block[row].Span);
-                var cells = new string[schema.Count];
                 for (var i = 0; i < cells.Length; i++)
                 {
-                    cells[i] = values.Next() is { IsNull: false } value
-                        ? Output.Shorten(RowText.Of(value, schema[i].Type), CellWidth)
-                        : "null";
+                    cells[i] = values.Next() is { IsNull: false } value ? RowText.Of(value, schema[i].Type) : null;
                 }
 
-                page.Add(cells);
+                table.Add(cells);
             }
-        }
-
-        void Print()
-        {
-            output.Table([[.. schema.Select(c => c.Name)], [.. schema.Select(c => c.Type.ToString())]], page, CellWidth);
-            output.Text("");
-            page.Clear();
         }
     }
 }

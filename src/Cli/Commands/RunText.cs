@@ -1,5 +1,7 @@
 using System.Globalization;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
+using ActorEtl.Shared;
 using ActorEtl.Worker.Api;
 
 namespace ActorEtl.Cli.Commands;
@@ -7,9 +9,6 @@ namespace ActorEtl.Cli.Commands;
 /// <summary>A cluster's runs, for people.</summary>
 internal static class RunText
 {
-    public static string NameOf<T>(T value)
-        where T : struct, Enum => RunTable.NameOf(value);
-
     public static string Of(DateTimeOffset? time) => time?.UtcDateTime.ToString("u", CultureInfo.InvariantCulture) ?? "";
 
     public static string Of(TimeSpan? took) => took switch
@@ -27,7 +26,7 @@ internal static class RunText
     public static void Show(Output output, RunView run, bool withAttempts = false)
     {
         var revision = run.Revision is null ? "" : $", revision {run.Revision}";
-        output.Text($"Run {run.Id} of {run.Pipeline}{revision}, for {run.Date:O}: {NameOf(run.State)}" + run switch
+        output.Text($"Run {run.Id} of {run.Pipeline}{revision}, for {run.Date:O}: {Texts.NameOf(run.State)}" + run switch
         {
             { State: RunState.Queued } => $", due {Of(run.DueAt)}",
             { StartedAt: null } => "",
@@ -41,7 +40,7 @@ internal static class RunText
                 [["step", "state", "read", "written", "duplicate", "stale", "filtered", "dead letters", "progress"]],
                 [.. steps.Select(step => (string[])
                 [
-                    step.Step, NameOf(step.State), $"{step.Read:N0}", $"{step.Written:N0}", $"{step.Duplicate:N0}",
+                    step.Step, Texts.NameOf(step.State), $"{step.Read:N0}", $"{step.Written:N0}", $"{step.Duplicate:N0}",
                     $"{step.Stale:N0}", $"{step.Filtered:N0}", $"{step.DeadLetters:N0}", ProgressOf(step),
                 ])]);
         }
@@ -65,9 +64,9 @@ internal static class RunText
     {
         { State: not StepState.Running } => Of(step.EndedAt - step.StartedAt),
         { Attempts: [.., { RetryAt: { } due } last] } => $"attempt {last.Attempt + 1} at {Of(due)}",
-        { Ranges: > 0 } => $"{step.RangesDone}/{step.Ranges} ranges, on {Output.Count(step.Nodes, "node")}",
-        { Lag: { } lag } => $"lag {lag:N0}, on {Output.Count(step.Nodes, "node")}",
-        _ => $"on {Output.Count(step.Nodes, "node")}",
+        { Ranges: > 0 } => $"{step.RangesDone}/{step.Ranges} ranges, on {Plural.Of(step.Nodes, "node")}",
+        { Lag: { } lag } => $"lag {lag:N0}, on {Plural.Of(step.Nodes, "node")}",
+        _ => $"on {Plural.Of(step.Nodes, "node")}",
     };
 
     private static void ShowAttempts(Output output, IReadOnlyList<RunStepView> steps)
@@ -78,7 +77,7 @@ internal static class RunText
             [["step", "attempt", "state", "started", "took", "read", "written", "dead letters"]],
             attempts.ConvertAll(each => (string[])
             [
-                each.Step, $"{each.Of.Attempt}", NameOf(each.Of.State), Of(each.Of.StartedAt),
+                each.Step, $"{each.Of.Attempt}", Texts.NameOf(each.Of.State), Of(each.Of.StartedAt),
                 Of(each.Of.EndedAt - each.Of.StartedAt), $"{each.Of.Read:N0}", $"{each.Of.Written:N0}",
                 $"{each.Of.DeadLetters:N0}",
             ]));

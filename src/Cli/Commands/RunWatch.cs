@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Diagnostics;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Worker.Api;
 
@@ -57,7 +58,7 @@ internal static class RunWatch
 
         // For people, the reason is among the results.
         var reason = call.Output.IsJson ? $" {run.Error}" : "";
-        call.Host.Log.Write($"Run {run.Id} {(run.State == RunState.Failed ? "" : "was ")}{RunText.NameOf(run.State)}.{reason}");
+        call.Host.Log.Write($"Run {run.Id} {(run.State == RunState.Failed ? "" : "was ")}{Texts.NameOf(run.State)}.{reason}");
         return 1;
     }
 
@@ -70,7 +71,7 @@ internal static class RunWatch
         .Where(step => step.State == StepState.Running)
         .Select(step =>
             $"{step.Step}: {RunText.WaitOf(step) ?? $"{step.RowsCopied ?? step.Read:N0} read, {RunText.ProgressOf(step)}"}")
-        .DefaultIfEmpty($"Run {run.Id} is {RunText.NameOf(run.State)}."));
+        .DefaultIfEmpty($"Run {run.Id} is {Texts.NameOf(run.State)}."));
 
     private static async Task<RunView> LookAsync(Invocation call, ServerClient server, long id)
     {

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
 using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Worker.Api;
 
 namespace ActorEtl.Cli.Commands;
@@ -46,8 +47,8 @@ internal static class RunsCommand
             [["id", "pipeline", "state", "revision", "date", "cause", "started", "took", "reason"]],
             runs.ConvertAll(run => (string[])
             [
-                $"{run.Id}", run.Pipeline, RunText.NameOf(run.State), $"{run.Revision}", $"{run.Date:O}",
-                RunText.NameOf(run.Cause), RunText.Of(run.StartedAt), RunText.Of(run.EndedAt - run.StartedAt), run.Error ?? "",
+                $"{run.Id}", run.Pipeline, Texts.NameOf(run.State), $"{run.Revision}", $"{run.Date:O}",
+                Texts.NameOf(run.Cause), RunText.Of(run.StartedAt), RunText.Of(run.EndedAt - run.StartedAt), run.Error ?? "",
             ]));
         runs.ForEach(run => call.Output.View(run));
         return 0;
@@ -61,13 +62,13 @@ internal static class RunsCommand
         RunText.Show(call.Output, run, byAttempt);
         foreach (var json in (run.Steps ?? []).SelectMany(step => byAttempt ? AttemptsOf(step) : [Flat(step)]))
         {
-            (json["run"], json["pipeline"], json["run_state"]) = (run.Id, run.Pipeline, RunText.NameOf(run.State));
+            (json["run"], json["pipeline"], json["run_state"]) = (run.Id, run.Pipeline, Texts.NameOf(run.State));
             call.Output.Item(json);
         }
 
         if (call.Output.IsJson && run.Steps is [])
         {
-            call.Host.Log.Write($"No worker has taken up run {run.Id}, so it has no steps. State: {RunText.NameOf(run.State)}.");
+            call.Host.Log.Write($"No worker has taken up run {run.Id}, so it has no steps. State: {Texts.NameOf(run.State)}.");
         }
 
         return 0;

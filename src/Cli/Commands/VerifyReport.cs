@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using ActorEtl.Shared;
 using ActorEtl.Worker.Inspecting;
 
 namespace ActorEtl.Cli.Commands;
@@ -37,18 +38,18 @@ internal sealed class VerifyReport(Invocation call)
     private string? Remark(Report report) => report switch
     {
         RangesCompared { Ranges: var all, Differing: var differing } =>
-            $"{differing:N0} of {Output.Count(all, "range")} {(differing == 1 || all == 1 ? "differs" : "differ")}",
+            $"{differing:N0} of {Plural.Of(all, "range")} {(differing == 1 || all == 1 ? "differs" : "differ")}",
         SurplusFound surplus =>
-            $"{surplus.Sink} also has {Output.Count(surplus.Count, _comparison.Unit)} that the source lacks"
+            $"{surplus.Sink} also has {Plural.Of(surplus.Count, _comparison.Unit)} that the source lacks"
             + (surplus.Example is null ? "" : $", such as {Output.Shorten(surplus.Example, 80)}")
             + ". Only `mode: replace` removes such rows.",
         ColumnsRespelled respelled =>
             $"{respelled.Sink} rounds or respells these columns, so they are compared only for null: "
             + string.Join(", ", respelled.Columns),
         RouteVerified route =>
-            $"compared {Output.Count(route.Compared, _comparison.Unit)} in {Output.Count(route.Sinks, "sink")}: "
+            $"compared {Plural.Of(route.Compared, _comparison.Unit)} in {Plural.Of(route.Sinks, "sink")}: "
             + (route.Repaired > 0 ? $"repaired {route.Repaired:N0}, " : "")
-            + (route.Differences == 0 ? "no difference" : Output.Count(route.Differences, "difference")),
+            + (route.Differences == 0 ? "no difference" : Plural.Of(route.Differences, "difference")),
         _ => null,
     };
 

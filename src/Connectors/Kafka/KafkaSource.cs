@@ -57,7 +57,7 @@ internal sealed partial class KafkaSource : IRecordSource, IInjectable
         var facts = await topic.RequireAsync(cancel);
         var ranges = await topic.RangesAsync(facts, cancel);
         var records = ranges.Sum(range => range.End - range.Oldest);
-        return $"{facts.Partitions} partition{(facts.Partitions == 1 ? "" : "s")}, {Plural.Of(records, "record")}";
+        return $"{Plural.Of(facts.Partitions, "partition")}, {Plural.Of(records, "record")}";
     }
 
     public IRecordReader Open(ReadContext context) => new KafkaReader(_clients, _policy, context);

@@ -44,7 +44,7 @@ internal sealed class TableSource : ITableSource
         var unfiltered = _request.Filter is null ? "" : " before the filter";
         return string.Join(", ", new[]
         {
-            columns == 1 ? "1 column" : Invariant($"{columns} columns"),
+            Plural.Of(columns, "column"),
             table.UniqueKeys switch
             {
                 [[var only], ..] => $"key {only}",

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Engine.Alerts;
@@ -11,6 +12,8 @@ internal sealed record AlertRules(int Failure, int Success, int Recovery, bool I
 
     public static readonly TimeSpan Lifetime = TimeSpan.FromDays(1), LongestDelay = TimeSpan.FromMinutes(15);
 
+    private static readonly Backoff Delays = new(TimeSpan.FromSeconds(1), LongestDelay);
+
     /// <summary>Null for a pipeline that tells nobody.</summary>
     public static string? TextOf(Pipeline pipeline) => pipeline.Notify?.Targets is { } to
         ? JsonSerializer.Serialize(new AlertRules(
@@ -21,8 +24,8 @@ internal sealed record AlertRules(int Failure, int Success, int Recovery, bool I
 
     /// <param name="attempts">How many have failed.</param>
     /// <param name="asked">By the receiver.</param>
-    public static TimeSpan DelayAfter(int attempts, TimeSpan asked) => TimeSpan.FromSeconds(
-        Math.Min(Math.Max(Math.Pow(2, attempts - 1), asked.TotalSeconds), LongestDelay.TotalSeconds));
+    public static TimeSpan DelayAfter(int attempts, TimeSpan asked) =>
+        TimeSpan.FromTicks(Math.Clamp(asked.Ticks, Delays.Pause(attempts - 1).Ticks, LongestDelay.Ticks));
 
     /// <param name="toldAt">When a failure was last told, if no success has followed it.</param>
     public AlertEvent[] EventsOf(bool hasSucceeded, DateTimeOffset? toldAt, DateTimeOffset now) => hasSucceeded

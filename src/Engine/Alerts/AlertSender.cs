@@ -83,7 +83,7 @@ internal sealed partial class AlertSender(
             return;
         }
 
-        var (own, name) = (new PipelineLog(log, alert.Pipeline), $"{alert.Place + 1} of `on_{RunTable.NameOf(alert.Event)}`");
+        var (own, name) = (new PipelineLog(log, alert.Pipeline), $"{alert.Place + 1} of `on_{Texts.NameOf(alert.Event)}`");
         if (alert.Attempts > 0 && time.GetUtcNow() - alert.HappenedAt > AlertRules.Lifetime)
         {
             LogGivenUp(own, name, alert.Run, alert.Attempts);

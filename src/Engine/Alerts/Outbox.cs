@@ -1,4 +1,3 @@
-using System.Globalization;
 using ActorEtl.Engine.Registry;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
@@ -29,7 +28,7 @@ internal readonly struct Outbox(StateSession session, TimeProvider time)
         }
 
         var told = await session.QueryAsync(
-            "select alerted_at from failing where pipeline = @0", row => RunTable.TimeAt(row, 0), run.Pipeline);
+            "select alerted_at from failing where pipeline = @0", row => row.TimeAt(0), run.Pipeline);
         foreach (var on in rules.EventsOf(hasSucceeded, told.SingleOrDefault(), time.GetUtcNow()))
         {
             await AddAsync(run, rules, on);
@@ -69,16 +68,15 @@ internal readonly struct Outbox(StateSession session, TimeProvider time)
         "select id, token, pipeline, run, logical_date, event, place, is_endless, error, happened_at, attempts from alerts " +
         $"where due_at <= @0 and {Whose(command)} order by id limit {most}",
         row => new Alert(
-            row.GetInt64(0), row.GetString(1), row.GetString(2), row.GetInt64(3),
-            DateOnly.ParseExact(row.GetString(4), "O", CultureInfo.InvariantCulture),
-            Enum.Parse<AlertEvent>(row.GetString(5), ignoreCase: true), row.GetInt32(6), row.GetBoolean(7),
-            RunTable.TextAt(row, 8), RunTable.TimeAt(row, 9)!.Value, row.GetInt32(10)),
+            row.GetInt64(0), row.GetString(1), row.GetString(2), row.GetInt64(3), row.DateAt(4),
+            row.NamedAt<AlertEvent>(5), row.GetInt32(6), row.GetBoolean(7), row.TextAt(8),
+            row.TimeAt(9)!.Value, row.GetInt32(10)),
         by.ToUnixTimeMilliseconds(), command ?? "");
 
     /// <summary>Keeps the other nodes off an alert for a while, and gives its file. Null if another node was first.</summary>
     public async Task<AlertFile?> ClaimAsync(Alert alert, TimeSpan lease) => (await session.QueryAsync(
         "update alerts set attempts = attempts + 1, due_at = @2 where id = @0 and attempts = @1 returning source, file",
-        row => new AlertFile(RunTable.TextAt(row, 0) ?? "", RunTable.TextAt(row, 1) ?? ""),
+        row => new AlertFile(row.TextAt(0) ?? "", row.TextAt(1) ?? ""),
         alert.Id, alert.Attempts, Now + (long)lease.TotalMilliseconds)).SingleOrDefault();
 
     public Task<int> PostponeAsync(Alert alert, TimeSpan delay) =>
@@ -123,7 +121,7 @@ internal readonly struct Outbox(StateSession session, TimeProvider time)
                     token, pipeline, run, logical_date, event, place, file, source, is_endless, error, happened_at, due_at)
                 select @1, pipeline, id, logical_date, @2, @3, file, source, @4, @5, @6, @6 from runs where id = @0
                 """,
-                run.Id, Guid.NewGuid().ToString("N"), RunTable.NameOf(on), place, rules.IsEndless, error, Now);
+                run.Id, Guid.NewGuid().ToString("N"), Texts.NameOf(on), place, rules.IsEndless, error, Now);
         }
 
         await session.ExecuteAsync(

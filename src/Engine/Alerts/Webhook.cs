@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Http.Headers;
 using System.Text;
 using System.Text.Json.Nodes;
-using ActorEtl.Engine.Registry;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Engine.Alerts;
@@ -48,7 +48,7 @@ internal static class Webhook
         ["unfurl_links"] = false,
         ["unfurl_media"] = false,
         ["alert_id"] = alert.Token,
-        ["event"] = RunTable.NameOf(alert.Event),
+        ["event"] = Texts.NameOf(alert.Event),
         ["pipeline"] = alert.Pipeline,
         ["run"] = alert.Run,
         ["date"] = $"{alert.Date:O}",

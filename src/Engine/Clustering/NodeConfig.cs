@@ -1,6 +1,5 @@
-using System.Text.Encodings.Web;
-using System.Text.Json;
 using ActorEtl.Engine.Protocol;
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
 using Akka.Cluster.Sharding;
 using Akka.Cluster.Tools.Singleton;
@@ -122,8 +121,8 @@ internal static class NodeConfig
     {
         var (provider, connection, writers) = state.Journal;
         var common = $$"""
-            provider-name = {{Quote(provider)}}
-            connection-string = {{Quote(connection)}}
+            provider-name = {{Texts.Quote(provider)}}
+            connection-string = {{Texts.Quote(connection)}}
             # The tables are made under a lock, with the rest of the state.
             auto-initialize = false
             # Never opened: when half open it crashes the snapshot store, whose callers then hang. The couriers pace the retries.
@@ -152,8 +151,5 @@ internal static class NodeConfig
             """;
     }
 
-    private static string NameOf(Type type) => Quote($"{type.FullName}, {type.Assembly.GetName().Name}");
-
-    private static string Quote(string text) =>
-        $"\"{JsonEncodedText.Encode(text, JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
+    private static string NameOf(Type type) => Texts.Quote($"{type.FullName}, {type.Assembly.GetName().Name}");
 }

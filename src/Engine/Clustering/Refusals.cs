@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using DotNetty.Handlers.Tls;
 using Microsoft.Extensions.Logging;
@@ -29,7 +30,7 @@ internal sealed partial class Refusals(ILogger log)
             _said.Clear();
         }
 
-        var text = reason.Length > LongestText ? reason[..LongestText] + "…" : reason;
+        var text = Texts.Shorten(reason, LongestText);
         if (_said.Count < MostInAMinute && _said.TryAdd(text, true))
         {
             write(text);

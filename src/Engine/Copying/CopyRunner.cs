@@ -229,21 +229,17 @@ internal sealed class CopyRunner : IStepRunner
     }
 
     /// <summary>Writes to every sink outside a load, through any outage, and returns the refusals.</summary>
-    public async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, bool isRepair, CancellationToken cancel)
+    private async Task<List<(ISink Sink, RowFault Fault)>> WriteAsync(List<SinkRow> rows, bool isRepair, CancellationToken cancel)
     {
         List<(ISink, RowFault)> refused = [];
         foreach (var (sink, config) in rows.Count == 0 ? [] : _sinks.Zip(_route.To))
         {
             // An append with a key must not overwrite in a replay either, and only a load knows that rule.
             var isAppend = !isRepair && config is { Mode: WriteMode.Append, Kind.IsLog: false } && _route.Key.Count > 0;
-            var faults = await Resending.UntilTakenAsync(
+            var faults = await Resending.ThroughOutagesAsync(
                 sink,
                 rows,
-                some => Outages.WaitOutAsync(
-                    sink.Label,
-                    _context.Waits,
-                    () => isAppend ? AppendAsync(sink, some, cancel) : sink.WriteAsync(new WriteBatch(some, []), cancel),
-                    cancel),
+                some => isAppend ? AppendAsync(sink, some, cancel) : sink.WriteAsync(new WriteBatch(some, []), cancel),
                 _context.Waits,
                 cancel);
             refused.AddRange(faults.Select(fault => (sink, fault)));

@@ -34,7 +34,7 @@ internal sealed class Fetch(StepContext context, string spoolFolder, Schema know
             records += batch.Count;
         }
 
-        Columns = Widen(Columns, inference.Result());
+        Columns = SourceColumns.Widen(Columns, inference.Result());
         if (records > 0 || Columns.Count > 0)
         {
             await LoadAsync(context with { Step = SourceColumns.With(context.Step, Columns), Source = spool });
@@ -54,7 +54,4 @@ internal sealed class Fetch(StepContext context, string spoolFolder, Schema know
             await runner.RunAsync(status, drain: true, stopping);
         }
     }
-
-    public static Schema Widen(Schema known, Schema seen) =>
-        new([.. known, .. seen.Where(column => known.IndexOf(column.Name) < 0)]);
 }

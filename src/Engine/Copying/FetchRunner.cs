@@ -26,8 +26,7 @@ internal sealed class FetchRunner(StepContext context, StateDatabase state, stri
         inference.Add(records);
         var known = IncrementStore.ColumnsOf(await _increments.FindMarkAsync(cancel));
         var route = context.Step.Routes[0];
-        var named = route.Key.Concat(route.Types.Keys).Distinct().Select(name => new Column(name, new(ValueKind.Text)));
-        var columns = Fetch.Widen(Fetch.Widen(known, inference.Result()), new Schema([.. named]));
+        var columns = SourceColumns.Widen(SourceColumns.Widen(known, inference.Result()), route.Key.Concat(route.Types.Keys));
         await using var runner = new CopyRunner(context with { Step = SourceColumns.With(context.Step, columns) }, run);
         return await runner.ReplayAsync(records, cancel);
     }

@@ -1,7 +1,7 @@
 using ActorEtl.Engine.Copying;
+using ActorEtl.Engine.Running;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Pipelines;
-using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Engine.Expecting;
 
@@ -32,9 +32,8 @@ internal static class WholeRecordColumns
     {
         // A field that no record has is a slip of the pen, except in an increment, which may be a single record.
         var checks = route.Expect!.All;
-        var named = route.Key.Concat(isIncremental ? checks.SelectMany(check => check.Columns) : []).Distinct()
-            .Select(name => new Column(name, new(ValueKind.Text)));
-        var columns = Fetch.Widen(inference.Result(), new Schema([.. named]));
+        var named = route.Key.Concat(isIncremental ? checks.SelectMany(check => check.Columns) : []);
+        var columns = SourceColumns.Widen(inference.Result(), named);
         return route with { Columns = columns, Expect = route.Expect with { All = [.. checks.Where(CanFail)] } };
 
         // Nulls alone pass any range, and give no type that has one.

@@ -49,7 +49,7 @@ internal sealed class PipelineLoader(Catalog catalog, Func<string, string?> vari
         }
 
         static bool Holds(string value, string secret) =>
-            value.Contains(
-                secret, StringComparison.Ordinal) || Uri.UnescapeDataString(value).Contains(secret, StringComparison.Ordinal);
+            value.Contains(secret, StringComparison.Ordinal)
+            || Uri.UnescapeDataString(value).Contains(secret, StringComparison.Ordinal);
     }
 }

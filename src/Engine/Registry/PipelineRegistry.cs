@@ -1,4 +1,5 @@
 using ActorEtl.Engine.Alerts;
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Scheduling;
 using ActorEtl.Engine.State;
 using ActorEtl.Shared;
@@ -12,23 +13,29 @@ namespace ActorEtl.Engine.Registry;
 /// </summary>
 internal sealed class PipelineRegistry(StateDatabase state, PipelineLoader loader, TimeProvider time)
 {
+    private const int LongestFileName = 255;
+
     public Task<List<Deployment>> ListAsync(CancellationToken cancel) =>
         state.ReadAsync(session => new PipelineTable(session, time).AllAsync(), cancel);
 
     public Task<Deployment> GetAsync(string name, CancellationToken cancel) =>
         state.ReadAsync(session => new PipelineTable(session, time).GetAsync(name), cancel);
 
+    /// <summary>The deployed file as it is stored, and its name.</summary>
+    public Task<(string Text, string File)> ReadAsync(string name, CancellationToken cancel) => state.ReadAsync(
+        async session =>
+        {
+            var pipelines = new PipelineTable(session, time);
+            var file = (await pipelines.GetAsync(name)).File;
+            return ((await pipelines.FindTextAsync(name))!, file);
+        },
+        cancel);
+
     /// <summary>The deployed file, read with this node's variables.</summary>
     public async Task<Pipeline> LoadAsync(string name, CancellationToken cancel)
     {
-        var (file, text) = await state.ReadAsync(
-            async session =>
-            {
-                var pipelines = new PipelineTable(session, time);
-                return ((await pipelines.GetAsync(name)).File, await pipelines.FindTextAsync(name));
-            },
-            cancel);
-        return loader.Load(text!, file);
+        var (text, file) = await ReadAsync(name, cancel);
+        return loader.Load(text, file);
     }
 
     /// <summary>
@@ -38,7 +45,7 @@ internal sealed class PipelineRegistry(StateDatabase state, PipelineLoader loade
     /// <exception cref="UsageException">The file has mistakes, or holds a secret.</exception>
     public Task<Deployed> DeployAsync(string text, string file, CancellationToken cancel)
     {
-        file = Running.Texts.Shorten(file[(file.LastIndexOfAny(['/', '\\']) + 1)..], Limits.ColumnNameLength);
+        file = Texts.Shorten(file[(file.LastIndexOfAny(['/', '\\']) + 1)..], LongestFileName);
         text = PipelineText.Normalize(text, file);
         var pipeline = loader.LoadToStore(text, file);
         var request = new RunRequest(pipeline.Name, RunCause.Deploy);
@@ -161,7 +168,7 @@ internal sealed class PipelineRegistry(StateDatabase state, PipelineLoader loade
         {
             throw new ConflictException(pipeline.IsPaused
                 ? $"Pipeline `{name}` is paused. Resume it first: actoretl pipelines resume {name}"
-                : $"Pipeline `{name}` already has {open:N0} runs queued, and can have {Limits.OpenRuns:N0}. " +
+                : $"Pipeline `{name}` already has {Plural.Of(open, "run")} queued, and can have {Limits.OpenRuns:N0}. " +
                     "Wait for some, or cancel them.");
         }
     }

@@ -42,8 +42,8 @@ internal readonly struct PipelineTable(StateSession session, TimeProvider time)
             """,
             row => new Deployment(
                 row.GetString(0), row.GetInt32(1), row.GetString(2), row.GetBoolean(3), row.GetBoolean(4),
-                RunTable.TimeAt(row, 5)!.Value)
-            { LastSuccessAt = RunTable.TimeAt(row, 6), Timetable = ScheduleTable.Read(row, 7) },
+                row.TimeAt(5)!.Value)
+            { LastSuccessAt = row.TimeAt(6), Timetable = ScheduleTable.Read(row, 7) },
             values);
         var runs = new RunTable(session, time);
         var open = (await runs.WhereAsync(

@@ -34,7 +34,7 @@ internal sealed class RunHistory(StateDatabase state, TimeProvider time)
             if (run.State != RunState.Cancelled && (run.HasEnded || run.Cause == RunCause.Command))
             {
                 throw new ConflictException(run.HasEnded
-                    ? $"Run {id} has already ended: {RunTable.NameOf(run.State)}."
+                    ? $"Run {id} has already ended: {Texts.NameOf(run.State)}."
                     : $"Run {id} was started by `actoretl run`, not by the cluster. Stop its process.");
             }
 
@@ -63,9 +63,7 @@ internal sealed class RunHistory(StateDatabase state, TimeProvider time)
             "select step, state, started_at, ended_at, error, result from run_steps where run = @0 order by place",
             row =>
             {
-                var step = new RunStep(
-                    row.GetString(0), Enum.Parse<StepState>(row.GetString(1), ignoreCase: true),
-                    RunTable.TimeAt(row, 2), RunTable.TimeAt(row, 3), RunTable.TextAt(row, 4));
+                var step = new RunStep(row.GetString(0), row.NamedAt<StepState>(1), row.TimeAt(2), row.TimeAt(3), row.TextAt(4));
                 var live = parts[step.Name].Where(part => part.IsLive && step.State == StepState.Running)
                     .Select(part => part.Report).ToList();
                 return step with

@@ -1,3 +1,4 @@
+using ActorEtl.Engine.Alerts;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Running;
 using ActorEtl.Engine.State;
@@ -31,7 +32,9 @@ internal sealed class RunRecord(StateDatabase state, Run run)
             await runs.EndAsync(left, RunState.Stopped, "Its process ended without a word.");
         }
 
-        await runs.StartAsync(await runs.QueueAsync(new RunRequest(pipeline.Name, RunCause.Command, pipeline.Date, fromStart)));
+        var run = await runs.QueueAsync(new RunRequest(pipeline.Name, RunCause.Command, pipeline.Date, fromStart));
+        await runs.StartAsync(run);
+        await session.ExecuteAsync("update runs set alerts = @1 where id = @0", run.Id, AlertRules.TextOf(pipeline));
     }
 
     /// <summary>The run that a command has begun. If it has just ended, the node that joins finds its steps done.</summary>

@@ -1,4 +1,3 @@
-using System.Data.Common;
 using System.Globalization;
 using ActorEtl.Engine.Alerts;
 using ActorEtl.Engine.Running;
@@ -19,14 +18,6 @@ internal readonly struct RunTable(StateSession session, TimeProvider time)
 
     private long Now => time.GetUtcNow().ToUnixTimeMilliseconds();
 
-    public static string NameOf<T>(T value)
-        where T : struct, Enum => value.ToString().ToLowerInvariant();
-
-    public static DateTimeOffset? TimeAt(DbDataReader row, int column) =>
-        row.IsDBNull(column) ? null : DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(column));
-
-    public static string? TextAt(DbDataReader row, int column) => row.IsDBNull(column) ? null : row.GetString(column);
-
     /// <summary>Makes all who change pipelines or start runs take turns, until the transaction ends.</summary>
     public Task LockAsync() => session.ExecuteAsync("update state_format set id = id");
 
@@ -35,16 +26,15 @@ internal readonly struct RunTable(StateSession session, TimeProvider time)
         "select id, pipeline, revision, logical_date, cause, state, queued_at, due_at, started_at, stop_asked_at, ended_at, " +
         $"error, coalesce(series, token) from runs where {condition}",
         row => new Run(
-            row.GetInt64(0), row.GetString(1), row.IsDBNull(2) ? null : row.GetInt32(2),
-            DateOnly.ParseExact(row.GetString(3), "O", CultureInfo.InvariantCulture),
-            Enum.Parse<RunCause>(row.GetString(4), ignoreCase: true), Enum.Parse<RunState>(row.GetString(5), ignoreCase: true))
+            row.GetInt64(0), row.GetString(1), row.IsDBNull(2) ? null : row.GetInt32(2), row.DateAt(3),
+            row.NamedAt<RunCause>(4), row.NamedAt<RunState>(5))
         {
-            QueuedAt = TimeAt(row, 6)!.Value,
-            DueAt = TimeAt(row, 7)!.Value,
-            StartedAt = TimeAt(row, 8),
-            StopAskedAt = TimeAt(row, 9),
-            EndedAt = TimeAt(row, 10),
-            Error = TextAt(row, 11),
+            QueuedAt = row.TimeAt(6)!.Value,
+            DueAt = row.TimeAt(7)!.Value,
+            StartedAt = row.TimeAt(8),
+            StopAskedAt = row.TimeAt(9),
+            EndedAt = row.TimeAt(10),
+            Error = row.TextAt(11),
             Series = row.GetString(12),
         },
         values);
@@ -59,7 +49,7 @@ internal readonly struct RunTable(StateSession session, TimeProvider time)
         await session.ExecuteAsync(
             "insert into runs (token, pipeline, logical_date, cause, state, from_start, queued_at, due_at) " +
             "values (@0, @1, @2, @3, 'queued', @4, @5, @6) on conflict do nothing",
-            request.Token, request.Pipeline, date.ToString("O", CultureInfo.InvariantCulture), NameOf(request.Cause),
+            request.Token, request.Pipeline, date.ToString("O", CultureInfo.InvariantCulture), Texts.NameOf(request.Cause),
             request.FromStart, now.ToUnixTimeMilliseconds(), (request.DueAt ?? now).ToUnixTimeMilliseconds());
         return (await WhereAsync("token = @0", request.Token))[0];
     }
@@ -95,10 +85,10 @@ internal readonly struct RunTable(StateSession session, TimeProvider time)
         why = Texts.Shorten(why, ErrorLength);
         await session.ExecuteAsync(
             "update runs set state = @1, ended_at = @2, error = @3 where id = @0 and state = 'queued'",
-            run.Id, NameOf(ending), Now, why);
+            run.Id, Texts.NameOf(ending), Now, why);
         await session.ExecuteAsync(
             "update runs set state = 'stopping', ending = @1, stop_asked_at = @2, error = @3 where id = @0 and state = 'running'",
-            run.Id, NameOf(ending), Now, why);
+            run.Id, Texts.NameOf(ending), Now, why);
     }
 
     /// <summary>A run that was stopping ends as it was told to, unless it has succeeded after all.</summary>
@@ -110,7 +100,7 @@ internal readonly struct RunTable(StateSession session, TimeProvider time)
             : "state = coalesce(ending, @1), error = coalesce(error, nullif(@3, ''))";
         var ended = await session.QueryAsync(
             $"update runs set {outcome}, ended_at = @2 where id = @0 and {UnderWay} returning state",
-            row => row.GetString(0), run.Id, NameOf(state), Now, Texts.Shorten(error ?? "", ErrorLength));
+            row => row.GetString(0), run.Id, Texts.NameOf(state), Now, Texts.Shorten(error ?? "", ErrorLength));
         if (ended.Count == 1)
         {
             if (ended[0] is "succeeded" or "failed")

@@ -22,12 +22,12 @@ internal sealed record StepAttempt(int Number, DateTimeOffset StartedAt)
     public Tally Tally { get; init; }
 
     /// <summary>Reads a row that starts with <see cref="Columns"/>.</summary>
-    public static StepAttempt Read(DbDataReader row) => new(row.GetInt32(0), RunTable.TimeAt(row, 1)!.Value)
+    public static StepAttempt Read(DbDataReader row) => new(row.GetInt32(0), row.TimeAt(1)!.Value)
     {
         State = row.IsDBNull(2) ? StepState.Running : row.IsDBNull(3) ? StepState.Succeeded : StepState.Failed,
-        EndedAt = RunTable.TimeAt(row, 2),
-        Error = RunTable.TextAt(row, 3),
-        RetryAt = RunTable.TimeAt(row, 4),
+        EndedAt = row.TimeAt(2),
+        Error = row.TextAt(3),
+        RetryAt = row.TimeAt(4),
         Tally = row.IsDBNull(5) ? default : Tally.Of(StepResult.Parser.ParseFrom(row.GetFieldValue<byte[]>(5))),
     };
 

@@ -1,6 +1,5 @@
 using ActorEtl.Engine.Alerts;
 using ActorEtl.Engine.Registry;
-using ActorEtl.Engine.State;
 using ActorEtl.Shared.Pipelines;
 using Microsoft.Extensions.Logging;
 
@@ -31,7 +30,7 @@ internal static partial class PipelineRun
         {
             await using var member = await CommandNode.StartAsync(
                 pipeline, surroundings, gently.Token,
-                onFirst: session => BeginAsync(session, pipeline, options.FromStart));
+                onFirst: session => RunRecord.BeginByCommandAsync(session, pipeline, options.FromStart));
             using var leaving = member.Node.Cluster.Leaving.Register(gently.Cancel);
             if (!member.IsFirst && options.FromStart)
             {
@@ -67,14 +66,6 @@ internal static partial class PipelineRun
         }
 
         return share?.HasDoneAll ?? pipeline.Steps.All(step => step.From.Kind.IsEndless);
-    }
-
-    private static async Task BeginAsync(StateSession session, Pipeline pipeline, bool fromStart)
-    {
-        await RunRecord.BeginByCommandAsync(session, pipeline, fromStart);
-        await session.ExecuteAsync(
-            "update runs set alerts = @1 where pipeline = @0 and cause = 'command' and state = 'running'",
-            pipeline.Name, AlertRules.TextOf(pipeline));
     }
 
     /// <summary>The last node to go ends the run's record, however it goes.</summary>

@@ -62,7 +62,7 @@ internal sealed class RunReporter : IAsyncDisposable
                 report.Lag = lag;
             }
 
-            report.Phase = step.Copy?.Phase is { } phase ? RunTable.NameOf(phase) : "";
+            report.Phase = step.Copy?.Phase is { } phase ? Texts.NameOf(phase) : "";
             report.Ranges.Add(step.Copy?.Standings ?? []);
             AddTrend(step, report);
             return (step.Name, report);

@@ -67,4 +67,12 @@ internal static class SourceColumns
 
     public static Step With(Step step, Schema columns) =>
         step with { Routes = [.. step.Routes.Select(route => Wiring.WithSourceColumns(route, columns))] };
+
+    /// <summary>The known columns as they are, and then those that are new.</summary>
+    public static Schema Widen(Schema known, IEnumerable<Column> seen) =>
+        new([.. known, .. seen.Where(column => known.IndexOf(column.Name) < 0)]);
+
+    /// <summary>The same for columns that the step names. One that no record has shown is text.</summary>
+    public static Schema Widen(Schema known, IEnumerable<string> named) =>
+        Widen(known, named.Distinct().Select(name => new Column(name, new(ValueKind.Text))));
 }

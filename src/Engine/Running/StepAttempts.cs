@@ -26,6 +26,9 @@ internal sealed partial class StepAttempts(
     // The leader knows best how an attempt has ended. The others call the time only if it has not.
     private static readonly TimeSpan LeadersTurn = TimeSpan.FromSeconds(15);
 
+    // For a takeover after the deadline, to find that the lost node had committed.
+    private static readonly TimeSpan LastLook = TimeSpan.FromSeconds(5);
+
     /// <summary>Returns the step's result, which is a failure if another node has met it. This node's own is thrown.</summary>
     public async Task<StepResult> RunAsync(Func<AttemptPart, Task<StepResult>> takePart, Stopping stop)
     {
@@ -95,9 +98,6 @@ internal sealed partial class StepAttempts(
             pause.Withdraw();
         }
     }
-
-    /// <summary>For a takeover after the deadline, to find that the lost node had committed.</summary>
-    private static TimeSpan LastLook => TimeSpan.FromSeconds(5);
 
     private async Task<StepResult> WithinTimeAsync(
         Func<AttemptPart, Task<StepResult>> takePart, AttemptPart part, DateTimeOffset startedAt)

@@ -13,9 +13,9 @@ internal readonly struct ScheduleTable(StateSession session)
     /// <param name="at">Where <see cref="Columns"/> begin.</param>
     public static Timetable? Read(DbDataReader row, int at) => row.IsDBNull(at) ? null : new(
         new Schedule(
-            row.GetString(at), row.GetString(at + 1), RunTable.TimeAt(row, at + 2), RunTable.TimeAt(row, at + 3),
+            row.GetString(at), row.GetString(at + 1), row.TimeAt(at + 2), row.TimeAt(at + 3),
             row.GetBoolean(at + 4)),
-        RunTable.TimeAt(row, at + 5), RunTable.TimeAt(row, at + 6));
+        row.TimeAt(at + 5), row.TimeAt(at + 6));
 
     public async Task<Timetable?> FindAsync(string pipeline) =>
         (await session.QueryAsync($"select {Columns} from schedules where pipeline = @0", row => Read(row, 0), pipeline))

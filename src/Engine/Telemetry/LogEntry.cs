@@ -1,7 +1,5 @@
 using System.Globalization;
-using System.Text;
-using System.Text.Encodings.Web;
-using System.Text.Json;
+using ActorEtl.Engine.Running;
 using Microsoft.Extensions.Logging;
 
 namespace ActorEtl.Engine.Telemetry;
@@ -21,10 +19,7 @@ internal sealed record LogEntry(DateTimeOffset Time, LogLevel Level, string Mess
             LogLevel.Information => "info",
             _ => "debug",
         };
-        var pipeline = Pipeline is null ? "" : $""","pipeline":{Quote(Pipeline)}""";
-        return $$"""{"time":"{{time}}","level":"{{level}}"{{pipeline}},"message":{{Quote(Message)}}}""";
+        var pipeline = Pipeline is null ? "" : $""","pipeline":{Texts.Quote(Pipeline)}""";
+        return $$"""{"time":"{{time}}","level":"{{level}}"{{pipeline}},"message":{{Texts.Quote(Message)}}}""";
     }
-
-    private static string Quote(string text) =>
-        $"\"{JsonEncodedText.Encode(Encoding.UTF8.GetBytes(text), JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
 }

@@ -112,7 +112,7 @@ internal sealed class NodeGauges : IAsyncDisposable
             Figures is { } figures ? DeadLettersIn(figures) : []);
         Gauge("actoretl.pipeline.state", null, "1 for the state that a deployed pipeline is in.", () =>
             from pipeline in Figures?.Pipelines ?? []
-            select new Reading(1, Meters.Pipeline(pipeline.Name), new Label("state", $"{pipeline.State}".ToLowerInvariant())));
+            select new Reading(1, Meters.Pipeline(pipeline.Name), new Label("state", Texts.NameOf(pipeline.State))));
         Gauge("actoretl.pipeline.last_success.timestamp", "s", "When a deployed pipeline's last successful run ended.", () =>
             from pipeline in Figures?.Pipelines ?? []
             where pipeline.LastSuccessAt is not null

@@ -7,7 +7,13 @@ namespace ActorEtl.Engine.Verifying;
 
 /// <summary>A key whose row is wrong in one sink.</summary>
 /// <param name="Range">In a table copy, the range that holds the source's row, counting from 1.</param>
-internal sealed record Difference(string Key, string Sink, string Problem, int? Range = null);
+internal sealed record Difference(string Key, string Sink, string Problem, int? Range = null)
+{
+    /// <summary>Stands for the key of rows that can only be counted.</summary>
+    public const string NoKey = "(no key)";
+
+    public static string Miscount(long missing, long stray) => $"rows missing: {missing}; rows that should not be there: {stray}";
+}
 
 /// <summary>All that was found of one suspect key.</summary>
 internal sealed class Evidence(UInt128 id, Testimony testimony, int sinks)

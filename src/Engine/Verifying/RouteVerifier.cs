@@ -152,8 +152,7 @@ internal sealed class RouteVerifier(StepContext context, int routeIndex, bool ha
                 : 0;
             if (lacking + extra > 0)
             {
-                differences.Add(
-                    new Difference("(no key)", sink.Label, $"rows missing: {lacking}; rows that should not be there: {extra}"));
+                differences.Add(new Difference(Difference.NoKey, sink.Label, Difference.Miscount(lacking, extra)));
             }
         }
 

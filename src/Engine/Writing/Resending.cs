@@ -1,3 +1,4 @@
+using ActorEtl.Engine.Running;
 using ActorEtl.Engine.Telemetry;
 using ActorEtl.Shared.Contracts;
 
@@ -5,6 +6,12 @@ namespace ActorEtl.Engine.Writing;
 
 internal static class Resending
 {
+    /// <summary>For a write that stands alone. In a load, an outage takes the earlier writes with it.</summary>
+    public static Task<List<RowFault>> ThroughOutagesAsync(
+        ISink sink, List<SinkRow> rows, Func<List<SinkRow>, Task<IReadOnlyList<RowFault>>> write,
+        IWaitReport waits, CancellationToken cancel) =>
+        UntilTakenAsync(sink, rows, some => Outages.WaitOutAsync(sink.Label, waits, () => write(some), cancel), waits, cancel);
+
     /// <summary>Sends rows until none is left to retry, and returns the refusals.</summary>
     public static async Task<List<RowFault>> UntilTakenAsync(
         ISink sink, List<SinkRow> rows, Func<List<SinkRow>, Task<IReadOnlyList<RowFault>>> write,

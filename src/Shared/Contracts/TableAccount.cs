@@ -79,21 +79,22 @@ internal sealed record TableAccount(string File)
 
         (long Count, string What)[] others =
         [
-            (deadLetters ?? 0, deadLetters == 1 ? "dead letter" : "dead letters"),
-            (LeftOut.Titles, "above the table"),
-            (LeftOut.Blank, "blank"),
-            (LeftOut.RepeatedHeaders, LeftOut.RepeatedHeaders == 1 ? "repeated header" : "repeated headers"),
-            (LeftOut.Totals, (LeftOut.Totals == 1 ? "total (row " : "totals (rows ") + string.Join(", ", LeftOut.TotalRows)
-                + (LeftOut.Totals > LeftOut.TotalRows.Count ? ", ...)" : ")")),
-            (LeftOut.Notes, LeftOut.Notes == 1 ? "note below the table" : "notes below the table"),
+            (deadLetters ?? 0, Plural.Of(deadLetters ?? 0, "dead letter")),
+            (LeftOut.Titles, $"{LeftOut.Titles:N0} above the table"),
+            (LeftOut.Blank, $"{LeftOut.Blank:N0} blank"),
+            (LeftOut.RepeatedHeaders, Plural.Of(LeftOut.RepeatedHeaders, "repeated header")),
+            (LeftOut.Totals, Plural.Of(LeftOut.Totals, "total") + (LeftOut.Totals == 1 ? " (row " : " (rows ")
+                + string.Join(", ", LeftOut.TotalRows) + (LeftOut.Totals > LeftOut.TotalRows.Count ? ", ...)" : ")")),
+            (LeftOut.Notes, $"{Plural.Of(LeftOut.Notes, "note")} below the table"),
         ];
-        var (errors, formulas) = (ErrorCells - Uncalculated.Count, Uncalculated.Count);
         return $"{Name}: {(HeaderRow is null ? "no header" : $"header in row {HeaderRow}")}; "
-            + $"{Read:N0} {(Read == 1 ? "row" : "rows")} read, "
+            + $"{Plural.Of(Read, "row")} read, "
             + (deadLetters is null ? $"{Records:N0} kept before values are checked" : $"{Records - deadLetters:N0} kept")
-            + string.Concat(others.Where(other => other.Count > 0).Select(other => $", {other.Count:N0} {other.What}"))
-            + (errors > 0 ? $"; {errors:N0} error {(errors == 1 ? "cell is" : "cells are")} null" : "")
-            + (formulas > 0 ? $"; {formulas:N0} uncalculated {(formulas == 1 ? "formula is" : "formulas are")} null" : "");
+            + string.Concat(others.Where(other => other.Count > 0).Select(other => $", {other.What}"))
+            + Nulls(ErrorCells - Uncalculated.Count, "error cell") + Nulls(Uncalculated.Count, "uncalculated formula");
+
+        static string Nulls(long count, string noun) =>
+            count > 0 ? $"; {Plural.Of(count, noun)} {(count == 1 ? "is" : "are")} null" : "";
     }
 }
 

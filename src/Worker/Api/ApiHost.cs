@@ -1,4 +1,3 @@
-using ActorEtl.Connectors;
 using ActorEtl.Engine.Clustering;
 using ActorEtl.Engine.Hosting;
 using ActorEtl.Engine.Registry;
@@ -20,7 +19,7 @@ internal sealed class ApiHost(ProcessHost process, Pipeline? only = null) : IAsy
     /// <summary>The pipeline of a node that runs one file.</summary>
     public Pipeline? OnlyPipeline => only;
 
-    public PipelineLoader Loader { get; } = new(ConnectorCatalog.All, Environment.GetEnvironmentVariable, process.Secrets);
+    public PipelineLoader Loader { get; } = PipelineHost.LoaderFor(process.Secrets);
 
     public ClusterNode Node => process.Node ?? throw new OutageException("This node has not started yet. Try again.");
 

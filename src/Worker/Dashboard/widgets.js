@@ -6,7 +6,7 @@ import { linkToPipeline, linkToRun } from './places.js';
 
 const TONES = {
   good: ['succeeded', 'up', 'live'],
-  busy: ['running', 'joining', 'weakly-up', 'weakly_up'],
+  busy: ['running', 'joining', 'weakly_up'],
   warn: ['paused', 'stopping', 'waiting', 'leaving', 'exiting'],
   bad: ['failed', 'down', 'unreachable'],
 };
@@ -24,7 +24,7 @@ export const pipelineLink = name => h('a.name', { href: linkToPipeline(name) }, 
 
 export const runLink = id => id === null ? NONE : h('a', { href: linkToRun(id) }, `Run ${id}`);
 
-export const command = line => h('pre.command', h('code', line));
+const command = line => h('pre.command', h('code', line));
 
 export const notice = (tone, title, ...text) => h('div.notice', { class: tone }, h('strong', title), h('p', ...text));
 

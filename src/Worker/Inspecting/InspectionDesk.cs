@@ -1,7 +1,6 @@
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
-using ActorEtl.Connectors;
 using ActorEtl.Engine.Registry;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
@@ -34,7 +33,8 @@ internal sealed class InspectionDesk(ApiHost host) : IDisposable
     public JsonLines<Report> Stream<TRequest>(Draft<TRequest> draft, Func<Inspection, Task> work)
     {
         var file = Texts.Shorten(draft.File, LongestFile);
-        Loader load = (surroundings, _) => Task.FromResult((LoaderFor(surroundings).Load(draft.Text, file), file));
+        Loader load = (surroundings, _) =>
+            Task.FromResult((PipelineHost.LoaderFor(surroundings.Secrets).Load(draft.Text, file), file));
 
         // A draft's secrets are its own, or the worker would gather them for good and mask them in every other message.
         var secrets = new Secrets();
@@ -76,12 +76,10 @@ internal sealed class InspectionDesk(ApiHost host) : IDisposable
         _short.Dispose();
     }
 
-    private static PipelineLoader LoaderFor(Surroundings surroundings) =>
-        new(ConnectorCatalog.All, Environment.GetEnvironmentVariable, surroundings.Secrets);
-
     private Loader Deployed(string name) => async (surroundings, cancel) =>
     {
-        var registry = new PipelineRegistry(surroundings.State, LoaderFor(surroundings), TimeProvider.System);
+        var loader = PipelineHost.LoaderFor(surroundings.Secrets);
+        var registry = new PipelineRegistry(surroundings.State, loader, TimeProvider.System);
         var pipeline = FileRoutes.Find(host, name) ?? await registry.LoadAsync(name, cancel);
         return (pipeline, pipeline.Steps[0].Place.File);
     };

@@ -1,4 +1,3 @@
-using ActorEtl.Engine.Registry;
 using ActorEtl.Worker.Api;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
@@ -36,14 +35,7 @@ internal static class InspectionRoutes
     }
 
     private static async Task<TextDigest> DigestAsync(ApiHost host, string name, CancellationToken cancel) =>
-        await (await host.StateAsync(cancel)).ReadAsync(
-            async session =>
-            {
-                var pipelines = new PipelineTable(session, TimeProvider.System);
-                await pipelines.GetAsync(name);
-                return TextDigest.Of((await pipelines.FindTextAsync(name))!);
-            },
-            cancel);
+        TextDigest.Of((await (await host.RegistryAsync(cancel)).ReadAsync(name, cancel)).Text);
 
     private static void MapDeadLetters(RouteGroupBuilder letters)
     {

@@ -1,5 +1,6 @@
 using ActorEtl.Connectors.Lake.Duck;
 using ActorEtl.Connectors.Storage;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
 
@@ -55,7 +56,7 @@ internal sealed class SqlSource(SourceContext context) : IQuerySource
     public async Task<string> CheckAsync(CancellationToken cancel)
     {
         await using var connection = await ConnectAsync(null, cancel);
-        return connection.Table.Schema.Count is var count && count == 1 ? "1 column" : $"{count} columns";
+        return Plural.Of(connection.Table.Schema.Count, "column");
     }
 
     public async Task<ITableConnection> ConnectAsync(string? snapshot, CancellationToken cancel)

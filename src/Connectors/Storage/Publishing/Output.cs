@@ -164,7 +164,7 @@ internal sealed record Output(IStore Store, string Path, string Owner, string Fo
         var (count, date) = ((await FilesAsync(cancel))?.Count ?? 0, OutputNames.Text(Date));
         return count == 0 ? $"no files of {date} yet"
             : IsOneFile ? "the file will be replaced"
-            : $"{count} {(count == 1 ? "file" : "files")} of {date} will {(replaces ? "be replaced" : "stay")}";
+            : $"{Plural.Of(count, "file")} of {date} will {(replaces ? "be replaced" : "stay")}";
     }
 
     /// <summary>The size tells a file that has taken the place of the owner's.</summary>

@@ -56,7 +56,7 @@ internal sealed class CountMatch(Digests digests, IReadOnlyList<SourceSide> sour
         var stray = sink.Mode == WriteMode.Replace ? extra : 0;
         if (missing + stray > 0)
         {
-            findings.Add("(no key)", sink.Label, $"rows missing: {missing}; rows that should not be there: {stray}", range: null);
+            findings.Add(Difference.NoKey, sink.Label, Difference.Miscount(missing, stray), range: null);
         }
 
         if (extra > stray)

@@ -1,6 +1,6 @@
-using ActorEtl.Engine.Copying;
 using ActorEtl.Engine.Extraction.Shaping;
 using ActorEtl.Engine.Running;
+using ActorEtl.Engine.Writing;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Pipelines;
@@ -17,9 +17,7 @@ internal sealed partial class TableRepair(StepContext context, Digests digests, 
     private const int RefusalsShown = 10;
 
     private readonly Route _route = context.Step.Routes[0];
-    private readonly Target[] _targets = [.. context.Step.Routes[0].To.Select(sink => new Target(new CopyRunner(
-        context with { Step = context.Step with { Routes = [context.Step.Routes[0] with { To = [sink] }] } })))];
-
+    private readonly Target[] _targets = [.. context.CreateSinks(context.Step.Routes[0]).Select(sink => new Target(sink))];
     private readonly ByteBuffer _digest = new();
     private long _refused;
 
@@ -57,7 +55,7 @@ internal sealed partial class TableRepair(StepContext context, Digests digests, 
     public async ValueTask DisposeAsync()
     {
         _digest.Dispose();
-        await _targets.Select(target => target.Runner).DisposeAllAsync();
+        await _targets.Select(target => target.Sink).DisposeAllAsync();
     }
 
     /// <summary>For each key, one bit for each sink that needs its row.</summary>
@@ -106,10 +104,11 @@ internal sealed partial class TableRepair(StepContext context, Digests digests, 
     /// <summary>A row that is refused stays a difference, and keeps no other from being repaired.</summary>
     private async Task FlushAsync(Target target, CancellationToken cancel)
     {
-        var rows = target.Take();
-        var refusals = await target.Runner.WriteAsync(rows, isRepair: true, cancel);
+        var (sink, rows) = (target.Sink, target.Take());
+        var refusals = await Resending.ThroughOutagesAsync(
+            sink, rows, some => sink.WriteAsync(new WriteBatch(some, []), cancel), context.Waits, cancel);
         Repaired += rows.Count - refusals.Count;
-        foreach (var (sink, fault) in refusals.Where(_ => _refused++ < RefusalsShown))
+        foreach (var fault in refusals.Where(_ => _refused++ < RefusalsShown))
         {
             LogRefused(context.Log, sink.Label, Reject.NameOf(_route, rows[fault.Row].Values.Span), fault.Reason);
         }
@@ -119,12 +118,12 @@ internal sealed partial class TableRepair(StepContext context, Digests digests, 
     private static partial void LogRefused(ILogger log, string sink, string row, string reason);
 
     /// <summary>One sink, and the rows that wait for it. A later row replaces an earlier one with its key.</summary>
-    private sealed class Target(CopyRunner runner)
+    private sealed class Target(ISink sink)
     {
         private readonly Dictionary<UInt128, SinkRow> _rows = [];
         private long _bytes;
 
-        public CopyRunner Runner => runner;
+        public ISink Sink => sink;
 
         public bool IsFull => _rows.Count >= Limits.BatchRecords || _bytes >= Limits.BatchBytes;
 
