@@ -1,11 +1,12 @@
 using System.Text;
-using System.Text.RegularExpressions;
+using ActorEtl.Connectors.Tables;
+using ActorEtl.Shared;
 using static ActorEtl.Shared.Postgres.PostgresNames;
 
 namespace ActorEtl.Connectors.Postgres;
 
 /// <summary>A table as a pipeline file names it: <c>leads</c>, <c>crm.leads</c>, <c>"a.b"</c>.</summary>
-internal sealed partial record TableName(string Text, NamePart? Schema, NamePart Table)
+internal sealed record TableName(string Text, Identifier? Schema, Identifier Table)
 {
     /// <summary>An SQL expression for the table's oid, which is null when it is missing. It takes no lock.</summary>
     public string Lookup => $"coalesce({string.Join(", ", Spellings.Select(name => $"to_regclass({Literal(name)})"))})::oid";
@@ -15,23 +16,14 @@ internal sealed partial record TableName(string Text, NamePart? Schema, NamePart
         ? Table.Spellings.Select(Quote)
         : Schema.Spellings.SelectMany(schema => Table.Spellings.Select(table => $"{Quote(schema)}.{Quote(table)}"));
 
+    /// <inheritdoc cref="SourceNames.Parse"/>
     public static TableName Parse(string text)
     {
-        var parts = Parts().Match(text).Groups["part"].Captures.Select(capture => capture.Value is ['"', .. var quoted, '"']
-            ? new NamePart(quoted.Replace("\"\"", "\"", StringComparison.Ordinal), IsQuoted: true)
-            : new NamePart(capture.Value, IsQuoted: false)).ToList();
-        if (parts.Select(part => Flaw(part.Name)).FirstOrDefault(flaw => flaw is not null) is { } flaw)
-        {
-            throw new FormatException($"has a name that {flaw}.");
-        }
+        var (schema, table) = SourceNames.Parse(text);
+        return new TableName(text, schema is null ? null : Checked(schema), Checked(table));
 
-        return parts switch
-        {
-            [var table] => new TableName(text, null, table),
-            [var schema, var table] => new TableName(text, schema, table),
-            _ => throw new FormatException(
-                $"must be `table` or `schema.table`, not `{text}`. Put a name that holds a dot in double quotes: '\"a.b\"'."),
-        };
+        static Identifier Checked(NamePart part) =>
+            Flaw(part.Text) is { } flaw ? throw new FormatException($"has a name that {flaw}.") : new(part.Text, part.IsQuoted);
     }
 
     /// <summary>Why PostgreSQL cannot keep this name as it is, or null.</summary>
@@ -39,15 +31,10 @@ internal sealed partial record TableName(string Text, NamePart? Schema, NamePart
         name.Contains('\0', StringComparison.Ordinal) ? "holds U+0000, which PostgreSQL does not allow"
         : Encoding.UTF8.GetByteCount(name) > MaxBytes ? $"is longer than PostgreSQL's {MaxBytes} bytes"
         : null;
-
-    [GeneratedRegex("""^(?<part>"([^"]|"")+"|[^".][^.]*)(\.(?<part>"([^"]|"")+"|[^".][^.]*))?\z""")]
-    private static partial Regex Parts();
 }
 
-internal sealed record NamePart(string Name, bool IsQuoted)
+internal sealed record Identifier(string Name, bool IsQuoted)
 {
     /// <summary>The name itself, then what <c>CREATE TABLE</c> makes of it without quotes.</summary>
-    public IEnumerable<string> Spellings => IsQuoted || Folded == Name ? [Name] : [Name, Folded];
-
-    private string Folded => string.Concat(Name.Select(letter => char.IsAscii(letter) ? char.ToLowerInvariant(letter) : letter));
+    public IEnumerable<string> Spellings => IsQuoted ? [Name] : new[] { Name, StandardSql.Fold(Name) }.Distinct();
 }

@@ -73,7 +73,7 @@ internal sealed class Bookkeeping(Database database, string marker, string owner
     /// <summary>Gives an emptied table a new marker, so that nothing vouches for the rows that are gone.</summary>
     public static void Renew(Database database, Target target, string marker)
     {
-        database.Execute($"DROP INDEX {Target.Quote(marker)}");
+        database.Execute($"DROP INDEX {StandardSql.Quote(marker)}");
         Mark(database, target);
     }
 

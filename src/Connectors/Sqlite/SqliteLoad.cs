@@ -166,7 +166,7 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
     {
         var reached = Table.References(database, target)
             .Where(link => link.OnDelete is not ("NO ACTION" or "RESTRICT"))
-            .Where(link => Target.Fold(link.From) != Target.Fold(target.Name));
+            .Where(link => StandardSql.Fold(link.From) != StandardSql.Fold(target.Name));
         if (Replaces && reached.ToList() is [var (from, onDelete), ..])
         {
             throw NotLoaded($"emptying it would also change `{from}` (ON DELETE {onDelete}); use `mode: merge`");

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using ActorEtl.Connectors.Storage;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
 
@@ -40,18 +41,18 @@ internal sealed class SqliteSink : ISink
 
     public int Connections => 1;
 
-    private SharedFile Shared => _file ?? throw new ObjectDisposedException(Label);
+    private SharedFile Joined => _file ?? throw new ObjectDisposedException(Label);
 
     public Task<string> CheckAsync(CancellationToken cancel) => Task.Run(Check, cancel).Explained(Label);
 
     public Task<string> PrepareAsync(CancellationToken cancel) =>
-        Shared.UseAsync(database => _fitting.Prepare(database).Marker, cancel).Explained(Label);
+        Joined.UseAsync(database => _fitting.Prepare(database).Marker, cancel).Explained(Label);
 
     public Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
-        Shared.UseAsync(database => Write(database, batch, cancel), cancel).Explained(Label);
+        Joined.UseAsync(database => Write(database, batch, cancel), cancel).Explained(Label);
 
     public Task<ILoad> BeginLoadAsync(CancellationToken cancel) =>
-        new SqliteLoad(Shared, _fitting, _target, _context).BeginAsync(cancel).Explained(Label);
+        new SqliteLoad(Joined, _fitting, _target, _context).BeginAsync(cancel).Explained(Label);
 
     public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {
@@ -91,7 +92,7 @@ internal sealed class SqliteSink : ISink
             throw context.Settings.Place.Mistake("sqlite cannot have the character U+0000 in a column's name.");
         }
 
-        if (names.GroupBy(Target.Fold).FirstOrDefault(same => same.Count() > 1) is { } twins)
+        if (names.GroupBy(StandardSql.Fold).FirstOrDefault(same => same.Count() > 1) is { } twins)
         {
             throw context.Settings.Place.Mistake(
                 $"sqlite takes the columns `{string.Join("` and `", twins)}` for one, because it ignores case. Rename one.");

@@ -41,7 +41,7 @@ internal sealed record Table(
         {
             throw new RunException(
                 $"{target.Label} has no unique index that tells every key from every other. Run: "
-                + $"CREATE UNIQUE INDEX {Target.Quote(target.Name + "_key")} ON {target.Table} "
+                + $"CREATE UNIQUE INDEX {StandardSql.Quote(target.Name + "_key")} ON {target.Table} "
                 + $"({string.Join(", ", target.Key.Select(column => $"{target.Column(column)} COLLATE BINARY"))});");
         }
 
@@ -99,8 +99,8 @@ internal sealed record Table(
 
     private static TableColumn[] Match(Target target, List<TableColumn> columns, TableColumn? rowId)
     {
-        var byName = columns.ToDictionary(column => Target.Fold(column.Name));
-        var names = target.Schema.Select(column => Target.Fold(column.Name)).ToList();
+        var byName = columns.ToDictionary(column => StandardSql.Fold(column.Name));
+        var names = target.Schema.Select(column => StandardSql.Fold(column.Name)).ToList();
         if (Enumerable.Range(0, names.Count).Where(i => !byName.ContainsKey(names[i])).ToList() is [_, ..] missing)
         {
             throw new RunException(
@@ -130,7 +130,7 @@ internal sealed record Table(
         index);
 
     private static bool HasKey(List<UniquePart> parts, Target target) => target.Key.Count > 0
-        && target.Key.All(column => parts.Exists(part => part.Column == column && Target.Fold(part.Collation) == "binary"));
+        && target.Key.All(key => parts.Exists(part => part.Column == key && StandardSql.Fold(part.Collation) == "binary"));
 
     /// <summary>An index with another collation, such as NOCASE, would merge two keys into one row.</summary>
     private static bool Covers(Database database, string index, HashSet<string> key) => key.SetEquals(database.Query(

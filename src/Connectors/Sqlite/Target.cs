@@ -1,5 +1,6 @@
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
+using static ActorEtl.Shared.StandardSql;
 
 namespace ActorEtl.Connectors.Sqlite;
 
@@ -35,12 +36,6 @@ internal sealed class Target(string name, string label, SinkContext route)
     private IEnumerable<int> All => Enumerable.Range(0, Schema.Count);
 
     private string HasKey => string.Join(" AND ", Key.Select(i => $"{Column(i)} = ?{i + 1} COLLATE BINARY"));
-
-    public static string Quote(string identifier) => $"\"{identifier.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
-
-    /// <summary>A name as SQLite compares it: without case, but only for ASCII letters.</summary>
-    public static string Fold(string identifier) =>
-        string.Concat(identifier.Select(letter => char.IsAsciiLetterUpper(letter) ? char.ToLowerInvariant(letter) : letter));
 
     /// <summary>The other row that has these unique values. Without a key, an equal row may be a resumed run's own.</summary>
     public string HolderSql(IEnumerable<UniquePart> unique) =>

@@ -5,13 +5,15 @@ namespace ActorEtl.Connectors.Tables;
 /// <summary>How the names in a pipeline file find a source's names, and what those become in the target.</summary>
 internal static partial class SourceNames
 {
-    /// <summary>Reads `table`, `schema.table` or `"a.b"."c"`; null for anything else.</summary>
-    public static SourceName? Parse(string text) => Parts().Match(text).Groups["part"].Captures.Select(Part).ToList() switch
+    /// <summary>Reads `table`, `schema.table` or `"a.b"."c"`.</summary>
+    /// <exception cref="FormatException">Its message follows the option's name.</exception>
+    public static SourceName Parse(string text) => Parts().Match(text).Groups["part"].Captures.Select(Part).ToList() switch
     {
-        _ when text.Contains('\0', StringComparison.Ordinal) => null,
+        _ when text.Contains('\0', StringComparison.Ordinal) => throw new FormatException("cannot hold U+0000."),
         [var table] => new SourceName(null, table),
         [var schema, var table] => new SourceName(schema, table),
-        _ => null,
+        _ => throw new FormatException(
+            $"must be `table` or `schema.table`, not `{text}`. Put a name that holds a dot in double quotes: '\"a.b\"'."),
     };
 
     /// <summary>Those of exactly this name, or else all that differ from it only in case.</summary>

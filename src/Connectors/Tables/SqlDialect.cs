@@ -1,3 +1,4 @@
+using ActorEtl.Shared;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Tables;
@@ -14,7 +15,7 @@ internal abstract class SqlDialect
     /// <summary>The most rows in a range, by default. Each range has a fixed cost, but some drivers hold a whole one.</summary>
     public virtual int LargestRange => 250_000;
 
-    public virtual string Quote(string name) => $"\"{name.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
+    public virtual string Quote(string name) => StandardSql.Quote(name);
 
     /// <summary>What to select so that the driver can read the column as its type.</summary>
     /// <param name="sql">The column's quoted name, or an expression of its type such as `MAX(...)`.</param>

@@ -10,8 +10,11 @@ internal static class TableOptions
         "table",
         "name",
         "The table or view, as `table` or `schema.table`. Give this or `query`.",
-        text => SourceNames.Parse(text) is not null ? text : throw new FormatException(
-            $"must be `table` or `schema.table`, not `{text}`. Put a name that holds a dot in double quotes: '\"a.b\"'."));
+        text =>
+        {
+            _ = SourceNames.Parse(text);
+            return text;
+        });
 
     public static readonly Option<string> Query = Option.Text(
         "query", "One SELECT in the source's SQL. Without `split` it is read as one range, in its order.");

@@ -67,7 +67,7 @@ internal sealed class TableSource : ITableSource
                 ? new SourceTable(
                     $"{session.Dialect.Subquery(query)} actoretl_query", await session.DescribeAsync(query + "\n", cancel),
                     UniqueKeys: [], EstimatedRows: null, CanSample: false)
-                : await session.FindAsync(SourceNames.Parse(_request.Table!)!, cancel);
+                : await session.FindAsync(SourceNames.Parse(_request.Table!), cancel);
             return new TableConnection(session, new Selection(_request, table, session.Dialect, Label));
         }
         catch

@@ -59,7 +59,7 @@ internal abstract class OdbcDialect(Connection connection, OdbcErrors errors) : 
             .Select(index => index.TakeWhile(column => column is not null).OfType<string>().ToList()),
     ];
 
-    protected virtual string Text(string text) => $"'{text.Replace("'", "''", StringComparison.Ordinal)}'";
+    protected virtual string Text(string text) => StandardSql.Literal(text);
 
     protected virtual SourceColumn ColumnOf(DriverColumn column) => OdbcTypes.ColumnOf(column);
 
