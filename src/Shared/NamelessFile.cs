@@ -6,20 +6,16 @@ internal static class NamelessFile
     private const int BufferBytes = 1 << 16;
 
     /// <summary>In the temporary folder, which must exist.</summary>
-    public static FileStream CreateTemporary()
-    {
-        // This call makes a file that only its owner can read.
-        var path = Path.GetTempFileName();
-        var file = new FileStream(path, FileMode.Open, FileAccess.ReadWrite, FileShare.Delete, BufferBytes);
-        File.Delete(path);
-        return file;
-    }
+    public static FileStream CreateTemporary() => CreateIn(Path.GetTempPath(), "actoretl");
 
     /// <param name="folder">Is created if it is missing.</param>
     /// <param name="purpose">Starts the name that it has for a moment.</param>
-    public static FileStream Create(string folder, string purpose)
+    public static FileStream Create(string folder, string purpose) =>
+        CreateIn(Directory.CreateDirectory(folder).FullName, purpose);
+
+    private static FileStream CreateIn(string folder, string purpose)
     {
-        var path = Path.Combine(Directory.CreateDirectory(folder).FullName, $"{purpose}-{Guid.NewGuid():N}");
+        var path = Path.Combine(folder, $"{purpose}-{Guid.NewGuid():N}");
         var options = new FileStreamOptions
         {
             Mode = FileMode.CreateNew,

@@ -1,14 +1,13 @@
 using System.Globalization;
 using System.Text;
 using System.Text.Json;
-using System.Text.RegularExpressions;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Postgres;
 
 /// <summary>Turns the text of a stored value back into a value of the declared type, exactly or not at all.</summary>
-internal static partial class StoredText
+internal static class StoredText
 {
     private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
 
@@ -50,7 +49,7 @@ internal static partial class StoredText
             case ValueKind.Int: row.Int32(checked((int)Whole(text))); break;
             case ValueKind.BigInt: row.Int64(Whole(text)); break;
             case ValueKind.Double: row.Double(double.Parse(text, NumberStyles.Float, Invariant)); break;
-            case ValueKind.Decimal: row.Decimal(Encoding.ASCII.GetBytes(Digits(text, type))); break;
+            case ValueKind.Decimal: row.Decimal(Digits(text, type)); break;
             case ValueKind.Date: row.Int32(Days(Moment(text))); break;
             case ValueKind.Time: row.Int64(Time(text)); break;
             case ValueKind.Timestamp or ValueKind.TimestampTz: row.Int64(Moment(text)); break;
@@ -100,24 +99,10 @@ internal static partial class StoredText
         text is ['\\', 'x', .. var hex] ? Convert.FromHexString(hex) : throw new FormatException();
 
     /// <summary>Plain digits, at the declared scale if there is one.</summary>
-    private static string Digits(string text, ColumnType type)
-    {
-        var number = Number().Match(text) is { Success: true } match ? match.Groups : throw new FormatException();
-        var (digits, point) = (number["whole"].Value + number["fraction"].Value, number["whole"].Length);
-        point += number["exponent"].Success ? int.Parse(number["exponent"].ValueSpan, Invariant) : 0;
-        digits = point < 0 ? new string('0', -point) + digits : digits.PadRight(point, '0');
-        var (whole, fraction) = (digits[..Math.Max(point, 0)].TrimStart('0'), digits[Math.Max(point, 0)..]);
-        if (type.Precision > 0)
-        {
-            fraction = fraction.TrimEnd('0').PadRight(type.Scale, '0');
-            if (fraction.Length > type.Scale || whole.Length > type.Precision - type.Scale)
-            {
-                throw new OverflowException();
-            }
-        }
-
-        return $"{number["sign"].Value}0{whole}.{fraction}";
-    }
+    private static ReadOnlySpan<byte> Digits(string text, ColumnType type) =>
+        Scalars.ParseDecimal(Encoding.UTF8.GetBytes(text), type, dropsZeros: false, new Scratch(), out var plain) is null
+            ? plain
+            : throw new FormatException();
 
     private static long Moment(string text) =>
         Moments.ToMicroseconds(
@@ -129,8 +114,4 @@ internal static partial class StoredText
     private static long Time(string text) => text is "24:00:00"
         ? Moments.MicrosecondsPerDay
         : TimeOnly.ParseExact(text, "HH:mm:ss.FFFFFF", Invariant).Ticks / TimeSpan.TicksPerMicrosecond;
-
-    [GeneratedRegex(
-        @"^(?<sign>-?)(?<whole>[0-9]{1,131072})(\.(?<fraction>[0-9]{1,16383}))?([eE](?<exponent>[-+]?[0-9]{1,3}))?\z")]
-    private static partial Regex Number();
 }

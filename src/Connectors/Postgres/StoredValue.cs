@@ -1,4 +1,3 @@
-using System.Text.Json;
 using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Rows;
 
@@ -25,10 +24,9 @@ internal static class StoredValue
                 Append(buffer, type.Element, elements.Next());
             }
         }
-        else if (!TryRespell(value.Bytes, buffer))
+        else
         {
-            buffer.Truncate(start);
-            buffer.Append(value.Bytes);
+            JsonCanon.WriteWithoutLoss(value.Bytes, buffer);
         }
 
         row.EndValue(start);
@@ -36,17 +34,4 @@ internal static class StoredValue
 
     /// <summary>What comes before an array's elements: three numbers, and two for each dimension.</summary>
     public static ReadOnlySpan<byte> HeaderOf(Value array) => array.Bytes[..(12 + (8 * array.Dimensions))];
-
-    /// <summary>False where the canonical form would lose something, and so hide a difference.</summary>
-    private static bool TryRespell(ReadOnlySpan<byte> json, ByteBuffer buffer)
-    {
-        try
-        {
-            return !JsonCanon.Write(json, buffer);
-        }
-        catch (JsonException)
-        {
-            return false;
-        }
-    }
 }

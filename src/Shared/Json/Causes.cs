@@ -12,6 +12,7 @@ internal static class Causes
     public const string PastNumeric = "has a number with more than 131,072 digits before the point or 16,383 after it";
     public const string NotANumber = "is not a number";
     public const string OutOfRange = "is out of range";
+    public const string HasTimeOfDay = "has a time of day, which a date column would lose";
     public const string OutsideYears = "is outside the years 1 to 9999";
 
     public static readonly string TooDeep = $"is nested more than {Limits.JsonDepth} levels deep";

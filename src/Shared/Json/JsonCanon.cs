@@ -36,6 +36,27 @@ internal static class JsonCanon
         }
     }
 
+    /// <summary>Appends the canonical form, or the text as it is where that would lose something.</summary>
+    public static void WriteWithoutLoss(ReadOnlySpan<byte> json, ByteBuffer target)
+    {
+        var start = target.Length;
+        bool isLossy;
+        try
+        {
+            isLossy = Write(json, target);
+        }
+        catch (JsonException)
+        {
+            isLossy = true;
+        }
+
+        if (isLossy)
+        {
+            target.Truncate(start);
+            target.Append(json);
+        }
+    }
+
     private static void WriteValue(ref Utf8JsonReader reader, ByteBuffer target, ref bool removedNul)
     {
         switch (reader.TokenType)

@@ -35,26 +35,10 @@ internal sealed class StoredValues(Schema schema)
         return Read(json, column, row, isNullAValue: false);
     }
 
-    /// <summary>In the canonical form, unless that would lose something.</summary>
     private static void WriteJson(ReadOnlySpan<byte> json, ByteBuffer row)
     {
         var start = new RowWriter(row).BeginValue();
-        bool isLossy;
-        try
-        {
-            isLossy = JsonCanon.Write(json, row);
-        }
-        catch (UnstorableJsonException)
-        {
-            isLossy = true;
-        }
-
-        if (isLossy)
-        {
-            row.Truncate(start);
-            row.Append(json);
-        }
-
+        JsonCanon.WriteWithoutLoss(json, row);
         new RowWriter(row).EndValue(start);
     }
 

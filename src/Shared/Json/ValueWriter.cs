@@ -141,7 +141,7 @@ internal sealed class ValueWriter
         }
 
         row.Int32((int)(moment.Wall / Moments.MicrosecondsPerDay));
-        return moment.IsCut || moment.Wall % Moments.MicrosecondsPerDay != 0 ? "has a time of day, which a date column would lose"
+        return moment.IsCut || moment.Wall % Moments.MicrosecondsPerDay != 0 ? Causes.HasTimeOfDay
             : (moment with { OffsetSeconds = null }).IsWithinYears ? null
             : Causes.OutsideYears;
     }

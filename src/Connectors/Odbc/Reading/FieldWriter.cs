@@ -256,7 +256,7 @@ internal sealed class FieldWriter(IReadOnlyList<SourceColumn> columns, Carrier[]
         if (plan.Type.Kind == ValueKind.Date)
         {
             row.Int32((int)(moment.Wall / Moments.MicrosecondsPerDay));
-            return moment.Wall % Moments.MicrosecondsPerDay == 0 ? null : "has a time of day, which a date column would lose";
+            return moment.Wall % Moments.MicrosecondsPerDay == 0 ? null : Causes.HasTimeOfDay;
         }
 
         _cutFraction |= moment.IsCut;
