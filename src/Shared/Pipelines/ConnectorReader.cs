@@ -78,14 +78,9 @@ internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, 
                 RefusePlaceholder(entry);
             }
 
-            var secret = options.FirstOrDefault(option => option.IsSecret && option.Name == entry.Key);
-            if (secret is { MayBePath: true })
+            if (options.FirstOrDefault(option => option.IsSecret && option.Name == entry.Key) is { } secret)
             {
-                Register(entry.Value, isWhole: _ => false);
-            }
-            else if (secret is not null)
-            {
-                Register(entry.Value, isWhole: text => LooksSecret(entry.Key) || !UrlOrConnectionString().IsMatch(text));
+                SecretFinder.Register(secret, entry.Value, secrets);
             }
         }
 
@@ -103,50 +98,7 @@ internal sealed partial class ConnectorReader(Catalog catalog, Secrets secrets, 
         }
     }
 
-    /// <summary>In a map, at any depth, a value's own name tells whether it is a secret.</summary>
-    private void Register(Node node, Func<string, bool> isWhole)
-    {
-        foreach (var entry in (node as MapNode)?.Entries ?? [])
-        {
-            Register(entry.Value, isWhole: _ => LooksSecret(entry.Key));
-        }
-
-        foreach (var item in (node as ListNode)?.Items ?? [])
-        {
-            Register(item, isWhole);
-        }
-
-        if (node is ScalarNode { Text: { } text })
-        {
-            secrets.AddFrom(text);
-            if (isWhole(text))
-            {
-                secrets.Add(text);
-
-                // A server that refuses "Bearer abc" may repeat only the token.
-                secrets.Add(AuthorizationScheme().Replace(text, ""));
-            }
-        }
-    }
-
-    private static bool LooksSecret(string name) => SecretName().IsMatch(name) && !PlaceName().IsMatch(name);
-
-    [GeneratedRegex(
-        "pass(word|phrase|wd)|pwd|secret|token|key|jaas|authorization|cookie|credential|webhook|oauthbearer.config",
-        RegexOptions.IgnoreCase)]
-    private static partial Regex SecretName();
-
-    // ssl.key.location says where a secret is, and a message about it must be able to show that.
-    [GeneratedRegex("(location|path|file|url|keytab)$", RegexOptions.IgnoreCase)]
-    private static partial Regex PlaceName();
-
-    [GeneratedRegex(@"^\s*([a-z][a-z0-9+.:-]*://|[a-z][a-z ]*=[^=])", RegexOptions.IgnoreCase)]
-    private static partial Regex UrlOrConnectionString();
-
     // Not a GUID in braces, which is a name that real folders have, nor a `${` that was escaped.
     [GeneratedRegex(@"(?<![${])\{+ *(?![0-9a-f]{8}-)[a-z_%][^{}/]{0,60}\}+", RegexOptions.IgnoreCase)]
     private static partial Regex Placeholder();
-
-    [GeneratedRegex("^(Bearer|Basic|ApiKey|Token) ", RegexOptions.IgnoreCase)]
-    private static partial Regex AuthorizationScheme();
 }

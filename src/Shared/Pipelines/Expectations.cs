@@ -28,12 +28,13 @@ internal sealed record Expectations(IReadOnlyList<Expectation> All, CheckerKind 
     }
 }
 
-/// <summary>One check. As text it is what the file says of it.</summary>
+/// <summary>One check.</summary>
 internal abstract record Expectation(Place Place, IReadOnlyList<string> Columns)
 {
     /// <summary>It has `severity: warn`.</summary>
     public bool OnlyWarns { get; init; }
 
+    /// <summary>What the file says of it, on one line.</summary>
     public abstract string Title { get; }
 
     /// <inheritdoc cref="Expectations.Fit"/>

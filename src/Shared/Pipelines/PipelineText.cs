@@ -57,8 +57,8 @@ internal static class PipelineText
         {
             if (char.IsControl(text[at]) && text[at] is not ('\n' or '\t'))
             {
-                throw PlaceAfter(
-                    text.AsSpan(0, at), file).Mistake($"the control character U+{(int)text[at]:X4} cannot stand in YAML.");
+                throw PlaceAfter(text.AsSpan(0, at), file).Mistake(
+                    $"the control character U+{(int)text[at]:X4} cannot stand in YAML.");
             }
         }
 

@@ -98,8 +98,9 @@ internal sealed class StepReader(
             Types = step is null || settings.Has(Keys.Types)
                 ? ColumnReader.ReadTypes(settings.Find(Keys.Types), mistakes)
                 : step.Types,
-            IgnoresTombstones = settings.Find(
-                Keys.Tombstones) is { } rule ? rule == "ignore" : step is { IgnoresTombstones: true },
+            IgnoresTombstones = settings.Find(Keys.Tombstones) is { } rule
+                ? rule == "ignore"
+                : step is { IgnoresTombstones: true },
             IsRaw = step?.IsRaw ?? (settings.Has(Keys.Raw) && settings.Get(Keys.Raw)),
             Expect = settings.Find(Keys.Expect) is { } checks ? ReadExpect(checks) : step?.Expect,
         };
