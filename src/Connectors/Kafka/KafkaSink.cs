@@ -54,7 +54,7 @@ internal sealed class KafkaSink : ISink
     public bool HasTransactions => false;
 
     public async Task<string> CheckAsync(CancellationToken cancel) =>
-        (await _topic.Value.RequireAsync(cancel)).Partitions is var count and not 1 ? $"{count} partitions" : "1 partition";
+        Plural.Of((await _topic.Value.RequireAsync(cancel)).Partitions, "partition");
 
     public async Task<string> PrepareAsync(CancellationToken cancel) => (await _topic.Value.RequireAsync(cancel)).Id ?? "";
 

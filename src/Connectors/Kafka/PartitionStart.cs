@@ -1,3 +1,4 @@
+using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 
 namespace ActorEtl.Connectors.Kafka;
@@ -6,8 +7,9 @@ namespace ActorEtl.Connectors.Kafka;
 internal readonly record struct Gap(int Partition, long From, long Oldest)
 {
     public override string ToString() =>
-        $"a gap of {Oldest - From} records in partition {Partition}: " +
-        $"offsets {From} to {Oldest - 1} were deleted before they were read.";
+        $"a gap of {Plural.Of(Oldest - From, "record")} in partition {Partition}: " + (Oldest - From == 1
+            ? $"offset {From} was deleted before it was read."
+            : $"offsets {From} to {Oldest - 1} were deleted before they were read.");
 }
 
 /// <summary>Where reading begins in a partition that was just assigned.</summary>

@@ -134,8 +134,8 @@ internal sealed class TopicLife(
         else if (gaps.Count > 0)
         {
             const int Shown = 5;
-            var others = gaps.Count > Shown ? $" {gaps.Count - Shown} more partitions have gaps." : "";
-            var total = gaps.Count > 1 ? $" In all, {gaps.Sum(gap => gap.Oldest - gap.From)} records are lost." : "";
+            var others = gaps.Count > Shown ? $" There are gaps in {Plural.Of(gaps.Count - Shown, "more partition")}." : "";
+            var total = gaps.Count > 1 ? $" In all, {gaps.Sum(gap => gap.Oldest - gap.From):N0} records are lost." : "";
             throw new RunException(
                 $"{clients.Label}: {string.Join(" Also ", gaps.Take(Shown))}{others}{total} To accept the loss, set " +
                 "`on_gap: continue`, or run with --from-start to read all that the topic still holds.");

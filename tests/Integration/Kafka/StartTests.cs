@@ -114,7 +114,7 @@ public sealed class GapTests : KafkaTest
         Assert.Equal(
             [.. Enumerable.Range(0, before), .. Enumerable.Range(190_000, 10_000)],
             seen.Select(record => int.Parse(record.Value)));
-        Assert.True(Diary.Has("Error", $"a gap of {190_000 - before} records"));
+        Assert.True(Diary.Has("Error", $"a gap of {Plural.Of(190_000 - before, "record")}"));
     }
 
     [Fact]

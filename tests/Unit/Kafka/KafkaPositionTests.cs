@@ -94,6 +94,11 @@ public sealed class KafkaPositionTests
         Assert.NotEqual(
             IncarnationIds.For(new TopicFacts("t", null, 1), null), IncarnationIds.For(new TopicFacts("t", null, 1), null));
 
+    [Theory]
+    [InlineData(4, "a gap of 1 record in partition 0: offset 3 was deleted")]
+    [InlineData(1503, "a gap of 1,500 records in partition 0: offsets 3 to 1502 were deleted")]
+    public void A_gap_counts_its_records(long oldest, string start) => Assert.StartsWith(start, new Gap(0, 3, oldest).ToString());
+
     [Fact]
     public void Each_cut_of_a_log_has_its_own_id() =>
         Assert.Equal("kafka1/t/aa/5", IncarnationIds.After(new(4, "kafka1/t/aa/4")));

@@ -23,7 +23,7 @@ internal sealed class ResultReader : IDisposable
         connection.Statement.Execute(query);
         if (connection.Statement.CountColumns() is var count && count != slots.Length)
         {
-            throw DriverException.Found($"the result now has {count} columns, not {slots.Length}");
+            throw DriverException.Found($"the result now has {Plural.Of(count, "column")}, not {slots.Length}");
         }
 
         _cursor = new BlockCursor(connection.Statement, slots, connection.Facts);
