@@ -1,6 +1,7 @@
 using System.Text.RegularExpressions;
 using ActorEtl.Connectors.Odbc.Driver;
 using ActorEtl.Shared;
+using ActorEtl.Shared.Postgres;
 
 namespace ActorEtl.Connectors.Odbc;
 
@@ -48,10 +49,13 @@ internal sealed partial class OdbcErrors(string label, ConnectionString connecti
             or 1226 or 1317 or 1927 or 1969 or 3024 or 4031,
         } when IsFromMySql(failure) => true,
 
-        // Connection, rollback and timeout; then PostgreSQL's resources, operator, system, locks and idle transactions.
-        { State: ['0', '8', ..] or ['4', '0', ..] or "HYT00" or "HYT01" } => true,
-        { State: ['5', '3', ..] or ['5', '7', ..] or ['5', '8', ..] or "55P03" or "25P03" } => failure.State != "57P04",
-        _ => false,
+        { State: "HYT00" or "HYT01" } => true,
+
+        // A refused write is an outage only to a sink.
+        { State: "25006" } => false,
+
+        // PostgreSQL's list has the standard's classes for a connection and a rollback too.
+        _ => PostgresErrors.IsOutage(failure.State),
     };
 
     private static bool IsFromMySql(DriverException failure) => MySqlTag().IsMatch(failure.Message);

@@ -67,6 +67,8 @@ internal sealed class PostgresSink : IStagingSink, IRespellingSink
 
     public int Connections { get; }
 
+    private SessionPool[] Pools => [_writers, _rehearsers, _control];
+
     public Task<string> CheckAsync(CancellationToken cancel) =>
         ExplainAsync(_control.UseAsync(session => _target.CheckAsync(session, cancel), cancel));
 
@@ -96,9 +98,7 @@ internal sealed class PostgresSink : IStagingSink, IRespellingSink
 
     public async ValueTask DisposeAsync()
     {
-        await _writers.DisposeAsync();
-        await _rehearsers.DisposeAsync();
-        await _control.DisposeAsync();
+        await Pools.DisposeAllAsync();
         await _server.DisposeAsync();
     }
 
@@ -112,8 +112,7 @@ internal sealed class PostgresSink : IStagingSink, IRespellingSink
         {
             if (explained is OutageException)
             {
-                await _writers.CloseIdleAsync();
-                await _control.CloseIdleAsync();
+                await Task.WhenAll(Pools.Select(pool => pool.CloseIdleAsync()));
             }
 
             throw explained;

@@ -82,13 +82,25 @@ internal static class StoredText
             {
                 JsonValueKind.Null => null,
                 _ when type.Kind == ValueKind.Json && !elementsAreTexts => element.GetRawText(),
-                JsonValueKind.String => element.GetString(),
+                JsonValueKind.String => TextOf(element),
                 JsonValueKind.Array or JsonValueKind.Object => throw new FormatException(),
                 _ => element.GetRawText(),
             });
         }
 
         row.EndArray(start, type.Kind);
+    }
+
+    private static string? TextOf(JsonElement element)
+    {
+        try
+        {
+            return element.GetString();
+        }
+        catch (InvalidOperationException halfOfPair)
+        {
+            throw new FormatException(Causes.LoneSurrogate, halfOfPair);
+        }
     }
 
     // These styles take 80.00 and 1e+15, and refuse 80.5.

@@ -52,7 +52,9 @@ internal static class PostgresErrors
         };
     }
 
-    public static bool IsOutage(PostgresException answer) => answer.SqlState switch
+    public static bool IsOutage(PostgresException answer) => IsOutage(answer.SqlState);
+
+    public static bool IsOutage(string sqlState) => sqlState switch
     {
         PostgresErrorCodes.DatabaseDropped => false,
 

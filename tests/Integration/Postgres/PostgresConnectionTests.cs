@@ -2,6 +2,7 @@ using ActorEtl.Kit;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Postgres;
+using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Integration.Postgres;
 
@@ -79,6 +80,25 @@ public sealed class PostgresConnectionTests(PostgresFixture postgres) : Postgres
 
         await WriteAsync(sink, Put(3));
         Assert.Equal(["3"], Rows());
+    }
+
+    [Fact]
+    public async Task One_outage_closes_all_the_connections_that_respell_values()
+    {
+        Sql("CREATE TABLE t (id int PRIMARY KEY, score real)");
+        var url = $"{Url}{(Url.Contains('?') ? '&' : '?')}application_name=respeller";
+        var sink = (IRespellingSink)Open("id int; score double", url: url);
+        using var block = new RowBlock(Columns.Count);
+        block.Add(Put(1, "0.5").Values.Span);
+
+        // The pool's two connections take turns.
+        await sink.RespellAsync(block, default);
+        await sink.RespellAsync(block, default);
+        await UntilAsync("NOT EXISTS (SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+            + "WHERE application_name = 'respeller' OFFSET 0)");
+
+        await Assert.ThrowsAsync<OutageException>(() => sink.RespellAsync(block, default));
+        Assert.Null(Assert.Single(await sink.RespellAsync(block, default)).Unreadable);
     }
 
     [Fact]

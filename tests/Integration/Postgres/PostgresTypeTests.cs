@@ -191,6 +191,7 @@ public sealed class PostgresTypeTests(PostgresFixture postgres) : PostgresSinkTe
     [InlineData("int", "numeric", "1.5")]
     [InlineData("int", "bigint", "3000000000")]
     [InlineData("json", "text", "{")]
+    [InlineData("text[]", "json", """["\ud800"]""")]
     [InlineData("int[]", "int8[]", "{{1},{2}}")]
     public async Task A_scan_names_a_value_that_rows_cannot_hold_and_goes_on(string declared, string actual, string value)
     {

@@ -29,6 +29,9 @@ public sealed class OdbcErrorsTests
     [InlineData("08001", 101, "FATAL:  no pg_hba.conf entry for host", false)]
     [InlineData("40001", 1205, "[Microsoft][SQL Server]", true)]
     [InlineData("HYT00", 0, "", true)]
+    [InlineData("25P04", 1, "FATAL: terminating connection due to transaction timeout", true)]
+    [InlineData("25006", 1, "ERROR: cannot execute nextval() in a read-only transaction", false)]
+    [InlineData("57P04", 1, "FATAL: the database was dropped", false)]
     public void An_outage_is_told_by_its_state_and_its_drivers_code(string state, int code, string message, bool isOutage) =>
         Assert.IsType(
             isOutage ? typeof(OutageException) : typeof(RunException),
