@@ -133,7 +133,8 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
         if (database.BreaksForeignKey)
         {
-            throw RefusedLate("the rows would break a foreign key");
+            var orphan = ForeignKey.FindOrphan(database, file.FullPath, target) ?? "a trigger leaves a row without its parent";
+            throw RefusedLate($"the rows would break a foreign key: {orphan}");
         }
 
         transaction.Commit();
@@ -164,13 +165,12 @@ internal sealed class SqliteLoad(SharedFile file, Fitting fitting, Target target
 
     private void RefuseCascades(Database database)
     {
-        var reached = Table.References(database, target)
-            .Where(link => link.OnDelete is not ("NO ACTION" or "RESTRICT"))
-            .Where(link => StandardSql.Fold(link.From) != StandardSql.Fold(target.Name));
-        if (Replaces && reached.ToList() is [var (from, onDelete), ..])
+        if (Replaces && ForeignKey.Around(database, target).Find(Cascades) is { } cascade)
         {
-            throw NotLoaded($"emptying it would also change `{from}` (ON DELETE {onDelete}); use `mode: merge`");
+            throw NotLoaded($"emptying it would also change `{cascade.Child}` (ON DELETE {cascade.OnDelete}); use `mode: merge`");
         }
+
+        bool Cascades(ForeignKey link) => link.OnDelete is not ("NO ACTION" or "RESTRICT") && !link.LeadsFrom(target);
     }
 
     private RunException NotLoaded(string why) => new($"{target.Label} was left as it was: {why}.");

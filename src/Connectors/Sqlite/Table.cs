@@ -58,21 +58,11 @@ internal sealed record Table(
             [.. definition.Select(entry => entry.Sql).Where(sql => sql != "")],
             keyIsRowId,
             HasTriggers: entries.Any(entry => entry.Type == "trigger"),
-            HasForeignKeys: References(database, target).Count > 0
-                || database.Query("SELECT 1 FROM pragma_foreign_key_list(?1)", _ => 1, target.Name).Count > 0)
+            HasForeignKeys: ForeignKey.Around(database, target).Count > 0)
         {
             OtherUniques = [.. uniques.Where(parts => parts.TrueForAll(part => part.Column >= 0) && !HasKey(parts, target))],
         };
     }
-
-    /// <summary>The foreign keys that point at the table.</summary>
-    public static List<(string From, string OnDelete)> References(Database database, Target target) => database.Query(
-        """
-        SELECT child.name, link.on_delete FROM sqlite_schema child, pragma_foreign_key_list(child.name) link
-        WHERE child.type = 'table' AND link."table" = ?1 COLLATE NOCASE
-        """,
-        row => (row.Text(0), row.Text(1)),
-        target.Name);
 
     private static List<TableColumn>? ReadColumns(Database database, Target target)
     {

@@ -125,10 +125,47 @@ public sealed class SqliteLoadTests : IAsyncLifetime
         await using var complete = await BeginAsync(WriteMode.Replace);
         await complete.WriteAsync([Row(1, "new")], default);
 
-        Assert.Contains("foreign key", (await Assert.ThrowsAsync<RunException>(() => orphaning.CommitAsync(default))).Message);
+        Assert.Contains(
+            "foreign key: a row of `child` has 1 in `id`, and no row of `t` would have that in `id`",
+            (await Assert.ThrowsAsync<RunException>(() => orphaning.CommitAsync(default))).Message);
         await complete.CommitAsync(default);
 
         Assert.Equal(["1|new|1"], _bed.Sql("SELECT * FROM t, child"));
+    }
+
+    [Theory]
+    [InlineData("name REFERENCES known)", "'lost' in `name`, and no row of `known` would have that in `word`")]
+    [InlineData("name REFERENCES KNOWN (word) DEFERRABLE INITIALLY DEFERRED) WITHOUT ROWID", "'lost' in `name`")]
+    [InlineData("name, kind DEFAULT '7', FOREIGN KEY (kind, name) REFERENCES known (kind, word))", "'7', 'lost' in `kind`")]
+    public async Task A_broken_foreign_key_names_the_row_that_broke_it_and_not_an_older_orphan(string rest, string cause)
+    {
+        _bed.Sql($"""
+            PRAGMA foreign_keys = OFF;
+            CREATE TABLE known (word COLLATE NOCASE PRIMARY KEY, kind INT, UNIQUE (kind, word));
+            CREATE TABLE t (id INT PRIMARY KEY, {rest};
+            INSERT INTO known VALUES ('a', 7); INSERT INTO t (id, name) VALUES (1, 'old');
+            """);
+        await using var load = await BeginAsync(WriteMode.Merge);
+        await load.WriteAsync([Row(2, "A"), Row(3, null), Row(4, "lost")], default);
+
+        var failure = await Assert.ThrowsAsync<RunException>(() => load.CommitAsync(default));
+
+        Assert.Contains($"foreign key: the row of `t` with key 4 has {cause}", failure.Message);
+        Assert.Equal(["1"], _bed.Sql("SELECT id FROM t"));
+    }
+
+    [Fact]
+    public async Task A_foreign_key_that_a_trigger_breaks_between_other_tables_is_put_down_to_it()
+    {
+        _bed.Sql("""
+            CREATE TABLE t (id INTEGER PRIMARY KEY, name); CREATE TABLE known (id PRIMARY KEY);
+            CREATE TABLE log (id REFERENCES known);
+            CREATE TRIGGER note AFTER INSERT ON t BEGIN INSERT INTO log VALUES (new.id); END
+            """);
+        await using var load = await BeginAsync(WriteMode.Merge);
+        await load.WriteAsync([Row(1, "a")], default);
+
+        Assert.Contains("a trigger leaves", (await Assert.ThrowsAsync<RunException>(() => load.CommitAsync(default))).Message);
     }
 
     [Fact]

@@ -1,0 +1,80 @@
+using static ActorEtl.Shared.StandardSql;
+
+namespace ActorEtl.Connectors.Sqlite;
+
+/// <param name="Columns">Each of the child's, with the parent's that it refers to.</param>
+internal sealed record ForeignKey(string Child, string Parent, string OnDelete, IReadOnlyList<(string From, string To)> Columns)
+{
+    private const int MostOrphans = 100_000, ShownLength = 60;
+
+    /// <summary>Those that lead from the table, or to it.</summary>
+    public static List<ForeignKey> Around(Database database, Target target) =>
+    [
+        .. database.Query(
+            """
+            SELECT child.name, link.id, link."table", link.on_delete, link."from",
+              coalesce(link."to", (SELECT name FROM pragma_table_info(link."table") WHERE pk = link.seq + 1))
+            FROM sqlite_schema child, pragma_foreign_key_list(child.name) link
+            WHERE child.type = 'table' AND ?1 COLLATE NOCASE IN (child.name, link."table") ORDER BY child.name, link.id, link.seq
+            """,
+            row => (
+                Link: (Child: row.Text(0), Id: row.Integer(1), Parent: row.Text(2), OnDelete: row.Text(3)),
+                Column: (row.Text(4), row.Text(5))),
+            target.Name)
+            .GroupBy(
+                part => part.Link,
+                part => part.Column,
+                (link, columns) => new ForeignKey(link.Child, link.Parent, link.OnDelete, [.. columns])),
+    ];
+
+    /// <summary>
+    /// Names a row that the open transaction leaves without its parent; null if a trigger has done that to other tables.
+    /// </summary>
+    public static string? FindOrphan(Database database, string path, Target target)
+    {
+        // Most programs do not enforce foreign keys, so the file may have orphans already. Those are named last.
+        using var before = Database.OpenToRead(path);
+        string? old = null;
+        foreach (var link in Around(database, target).Where(link => link.Columns.All(column => column.To != "")))
+        {
+            var orphans = link.Orphans(database, target);
+            if (orphans.Count > 0 && orphans.Except(link.Orphans(before, target)).FirstOrDefault() is { } made)
+            {
+                return made;
+            }
+
+            old ??= orphans.FirstOrDefault();
+        }
+
+        return old;
+    }
+
+    public bool LeadsFrom(Target target) => Fold(Child) == Fold(target.Name);
+
+    private static string Names(IEnumerable<string> names) => string.Join(", ", names.Select(name => $"`{name}`"));
+
+    /// <summary>PRAGMA foreign_key_check would give only a row id, which some tables lack.</summary>
+    private List<string> Orphans(Database database, Target target)
+    {
+        var key = LeadsFrom(target) && target.Key.Count > 0
+            ? [.. target.Key.Select(column => target.Schema[column].Name)]
+            : database.Query("SELECT name FROM pragma_table_info(?1) WHERE pk ORDER BY pk", row => row.Text(0), Child);
+        var (from, to) = (Columns.Select(column => column.From).ToList(), Columns.Select(column => column.To).ToList());
+
+        // With the plus, the parent's affinity and collation decide, as they do for SQLite's own check.
+        var matches = Columns.Select(column => $"parent.{Quote(column.To)} = +child.{Quote(column.From)}");
+        return database.Query(
+            $"""
+            SELECT {Values(key)}, {Values(from)} FROM {Quote(Child)} child
+            WHERE {string.Concat(from.Select(name => $"child.{Quote(name)} IS NOT NULL AND "))}
+              NOT EXISTS (SELECT 1 FROM {Quote(Parent)} parent WHERE {string.Join(" AND ", matches)})
+            LIMIT {MostOrphans}
+            """,
+            row => (key.Count == 0 ? $"a row of `{Child}`" : $"the row of `{Child}` with key {row.Text(0)}")
+                + $" has {row.Text(1)} in {Names(from)}, and no row of `{Parent}` would have that in {Names(to)}");
+
+        static string Values(List<string> names) => names.Count == 0
+            ? "NULL"
+            : string.Join(" || ', ' || ", names.Select(name => $"substr(quote(child.{Quote(name)}), 1, {ShownLength})"));
+    }
+}
