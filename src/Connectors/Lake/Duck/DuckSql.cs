@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using ActorEtl.Shared;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Lake.Duck;
@@ -18,13 +19,13 @@ internal static partial class DuckSql
         "TIMESTAMP WITH TIME ZONE", "UUID", "BLOB", "JSON",
     ];
 
-    public static string Name(string name) => $"\"{name.Replace("\"", "\"\"", StringComparison.Ordinal)}\"";
+    public static string Name(string name) => StandardSql.Quote(name);
 
     /// <summary>The same for names that DuckDB cannot tell apart.</summary>
     public static string Folded(string name) =>
         string.Concat(name.Select(letter => char.IsAsciiLetterUpper(letter) ? char.ToLowerInvariant(letter) : letter));
 
-    public static string Text(string text) => $"'{text.Replace("'", "''", StringComparison.Ordinal)}'";
+    public static string Text(string text) => StandardSql.Literal(text);
 
     /// <summary>A local file for <c>read_parquet</c>, which would take some characters as a pattern or as `~`.</summary>
     public static string File(string path) => Text(Wildcard().Replace(Path.GetFullPath(path), "[$0]"));

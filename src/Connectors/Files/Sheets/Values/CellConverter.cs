@@ -242,7 +242,7 @@ internal sealed class CellConverter(Column column, Notation notation, bool is190
     private string? WriteMoment(Moment moment, ByteBuffer json)
     {
         var isDate = column.Type.Kind == ValueKind.Date;
-        return isDate && moment.Wall % Moments.MicrosecondsPerDay != 0 ? "has a time of day, which a date column would lose"
+        return isDate && moment.Wall % Moments.MicrosecondsPerDay != 0 ? Causes.HasTimeOfDay
             : !Moments.IsOrdinaryTimestamp(isDate ? moment.Wall : moment.Utc) ? Causes.OutsideYears
             : isDate ? WriteString(Moments.DateText((int)(moment.Wall / Moments.MicrosecondsPerDay)), json)
             : WriteString(Moments.TimestampText(moment.Utc, utc: moment.OffsetSeconds is not null), json);
