@@ -24,6 +24,7 @@ internal sealed partial class HttpPager : IPager
 
     // How many items or pages the last page's total leaves to come.
     private long _owed;
+    private bool _hasWarnedOfPageZero;
 
     public HttpPager(RequestTemplate template, Paging paging, ItemsRule items, ILogger log)
     {
@@ -52,6 +53,7 @@ internal sealed partial class HttpPager : IPager
         CheckProgress(page);
         var hasMore = page.Json.IsEmpty ? _owed > 0 : HasMore(page);
         var next = hasMore == false ? null : Next(page);
+        WarnOfPageZero(page, isLast: next is null);
         if (next is null)
         {
             CheckEnd(page, hasMore);
@@ -158,7 +160,8 @@ internal sealed partial class HttpPager : IPager
         if (hasMore == true && !isSkipped)
         {
             throw page.Failure($"says that more items follow the {_count:N0} so far, but "
-                + (IsCounted ? "it is empty. The API may limit how deep it pages." : $"names no next page at {Pointer}."));
+                + (IsCounted ? "it is empty. The API may limit how deep it pages." : $"names no next page at {Pointer}.")
+                + (_paging.MaySkipPageZero ? $" {PageZero.Advice}" : ""));
         }
 
         // An API may leave it out when there is one page, so this can be no error.
@@ -171,6 +174,23 @@ internal sealed partial class HttpPager : IPager
             }
 
             LogOnePage(_log, ApiRequest.Show(page.Url), Pointer);
+        }
+    }
+
+    private void WarnOfPageZero(Page page, bool isLast)
+    {
+        if (!_paging.MaySkipPageZero || _hasWarnedOfPageZero)
+        {
+            return;
+        }
+
+        var isInTotalPages = _paging is { HasMore: null, Total: null, TotalPages: not null } && _owed == 0;
+        var sign = page.Number == 1 ? PageZero.SignOnFirst(page) : null;
+        sign ??= isLast ? PageZero.SignOnLast(page, _count, isInTotalPages) : null;
+        if (sign is not null)
+        {
+            _hasWarnedOfPageZero = true;
+            LogPageZero(_log, ApiRequest.Show(page.Url), page.Number, sign);
         }
     }
 
@@ -190,4 +210,7 @@ internal sealed partial class HttpPager : IPager
 
     [LoggerMessage(LogLevel.Warning, "{Url} seems to have more pages. Without `paginate`, only the first is read.")]
     private static partial void LogUnpaged(ILogger log, string url);
+
+    [LoggerMessage(LogLevel.Warning, "{Url}: page {Number} {Sign}. " + PageZero.Advice)]
+    private static partial void LogPageZero(ILogger log, string url, int number, string sign);
 }

@@ -52,6 +52,9 @@ internal sealed record Paging(PagingKind By)
 
     public long Start { get; init; }
 
+    /// <summary>Pages are counted from 1 only because the file does not say.</summary>
+    public bool MaySkipPageZero { get; init; }
+
     public (string Param, int Count)? Size { get; init; }
 
     public bool InBody { get; init; }
@@ -90,6 +93,7 @@ internal sealed record Paging(PagingKind By)
         {
             Param = keys.Find(ParamKey) ?? keys.Get(ByKey),
             Start = keys.Has(StartKey) ? keys.Get(StartKey) : by == PagingKind.Page ? 1 : 0,
+            MaySkipPageZero = by == PagingKind.Page && !keys.Has(StartKey),
             Size = keys.Has(SizeKey) ? (keys.Get(SizeParamKey), keys.Get(SizeKey)) : null,
             InBody = keys.Find(InKey) == "body",
             Path = keys.Find(PathKey),

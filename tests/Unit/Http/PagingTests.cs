@@ -168,6 +168,35 @@ public sealed class PagingTests : HttpTest
         Assert.Contains(warning, Rig.Logged);
     }
 
+    [Theory]
+    [InlineData("\"first\":FIRST", "", "page 1 says that another comes before it")]
+    [InlineData("\"pagination\":{\"previous\":\"/items\"}", "", "page 1 says that another comes before it")]
+    [InlineData("\"meta\":{\"total\":6}", "", "page 3 is the last, after 4 of the 6 items that it counts")]
+    [InlineData("\"pages\":3", ", total_pages: pages", "page 3 is empty, though `total_pages` counts it")]
+    public async Task An_API_that_counts_from_0_is_warned_of_once_unless_start_is_given(string sign, string end, string warning)
+    {
+        Server.Answer = call => ThreePages(call.Int("page"), sign);
+        Assert.Equal(Items(0, 6), await ReadAsync($"items: data, paginate: {{by: page, start: 0{end}}}"));
+        Assert.Equal(Items(2, 4), await ReadAsync($"items: data, paginate: {{by: page, start: 1{end}}}"));
+        Assert.Equal("", Rig.Logged);
+
+        Assert.Equal(Items(2, 4), await ReadAsync($"items: data, paginate: {{by: page{end}}}"));
+        Assert.Equal($"{Server.Url}/items: {warning}. {PageZero.Advice}", Rig.Logged);
+    }
+
+    [Fact]
+    public async Task An_API_that_counts_from_1_is_not_warned_of()
+    {
+        Server.Answer = call => ThreePages(call.Int("page") - 1, "\"first\":FIRST,\"prev\":null,\"total\":6,\"pages\":3");
+
+        Assert.Equal(Items(0, 6), await ReadAsync("items: data, paginate: {by: page}"));
+        Assert.Equal(Items(0, 6), await ReadAsync("items: data, paginate: {by: page, total_pages: pages}"));
+        Assert.Equal("", Rig.Logged);
+    }
+
+    private static string ThreePages(int index, string more) => $$"""{"data":{{List(2 * index, index < 3 ? 2 : 0)}},{{more}}}"""
+        .Replace("FIRST", index == 0 ? "true" : "false", StringComparison.Ordinal);
+
     private static string Page(int from, string cursor, string more = "") =>
         $$"""{"data":{{List(from, 2)}},"cursor":{{cursor}}{{more}}}""";
 }
