@@ -1,6 +1,7 @@
 using System.Net.Http.Headers;
 using System.Security.Authentication;
 using System.Text;
+using ActorEtl.Connectors.Http;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Options;
 
@@ -32,12 +33,17 @@ internal sealed class UrlCondition : ICondition
     }
 
     // The query may hold a signature.
-    public string Label => $"url {_url.GetComponents(UriComponents.SchemeAndServer | UriComponents.Path, UriFormat.UriEscaped)}";
+    public string Label => $"url {ApiRequest.Show(_url)}";
 
     public async Task<string?> LookAsync(CancellationToken cancel)
     {
-        // A redirect would take the headers along to any other origin.
-        using var handler = new SocketsHttpHandler { AllowAutoRedirect = _headers.Count == 0, MaxAutomaticRedirections = 10 };
+        using var handler = new SocketsHttpHandler
+        {
+            // A redirect would take the headers along to any other origin.
+            AllowAutoRedirect = _headers.Count == 0,
+            MaxAutomaticRedirections = 10,
+            UseProxy = !_url.IsLoopback,
+        };
         using var client = new HttpClient(handler) { Timeout = Patience };
         using var request = Request();
         try

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Threading.Channels;
 using ActorEtl.Connectors;
 using ActorEtl.Integration.Api;
@@ -167,6 +168,23 @@ public sealed class ActionTests(NodesPostgres postgres) : IClassFixture<NodesPos
             Read($"wait: {{{keys} url: '{api.Http.BaseAddress}{path}', interval: 10ms}}");
     }
 
+    [Fact]
+    public async Task A_url_on_loopback_is_not_asked_through_a_proxy()
+    {
+        await using ApiServer api = await ApiServer.StartAsync(_ => "{}"),
+            proxy = await ApiServer.StartAsync(_ => new ApiReply("", 502));
+        var usual = HttpClient.DefaultProxy;
+        HttpClient.DefaultProxy = new OneServerProxy(new(api.Url), new(proxy.Url));
+        try
+        {
+            Assert.Equal("ready", await Read($"wait: {{url: '{api.Url}'}}").CheckAsync(default));
+        }
+        finally
+        {
+            HttpClient.DefaultProxy = usual;
+        }
+    }
+
     private static IAction Read(string step) => PipelineFile.Parse(
         $"name: p\nsteps:\n  s:\n    {step}", "p.yaml", ConnectorCatalog.All, _ => null, new Secrets(), new DateOnly(2024, 2, 29))
         .Steps[0].CreateAction();
@@ -181,5 +199,15 @@ public sealed class ActionTests(NodesPostgres postgres) : IClassFixture<NodesPos
         using var patience = new CancellationTokenSource(Patience);
         return await _waits.Reader.ReadAllAsync(patience.Token)
             .FirstAsync(wait => wait.Contains(why, StringComparison.Ordinal), patience.Token);
+    }
+
+    /// <summary>The default proxy is the whole process's, so this leaves other tests' servers alone.</summary>
+    private sealed class OneServerProxy(Uri server, Uri proxy) : IWebProxy
+    {
+        public ICredentials Credentials { get; set; }
+
+        public Uri GetProxy(Uri destination) => IsBypassed(destination) ? null : proxy;
+
+        public bool IsBypassed(Uri host) => host.Authority != server.Authority;
     }
 }
