@@ -219,7 +219,7 @@ internal sealed class FileBatches(
         _duck ??= DuckSession.Open();
         try
         {
-            return new(new ParquetRecords(_duck, store, files[_file], ParquetReader.RootOf(setup.Pattern), _reading.Token));
+            return new(new ParquetRecords(_duck, store, files[_file], Glob.RootOf(setup.Pattern), _reading.Token));
         }
         catch (RunException damage) when (setup.SkipsBadFiles)
         {

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.Globalization;
 using System.IO.Hashing;
 using System.Runtime.CompilerServices;
 using System.Text;
@@ -52,8 +51,7 @@ internal sealed partial class FilesSource(FilesSetup setup, Func<IStore> openSto
         var files = await FindAsync(store, cancel);
         using var batches = Read(store, files, new Incarnation(0, StateOf(files)));
         using var first = await batches.ReadAsync(cancel);
-        var bytes = files.Sum(file => file.Bytes);
-        return string.Create(CultureInfo.InvariantCulture, $"{Plural.Of(files.Count, "file")}, {bytes:N0} bytes");
+        return $"{Plural.Of(files.Count, "file")}, {Plural.Of(files.Sum(file => file.Bytes), "byte")}";
     }
 
     public IRecordReader Open(ReadContext context) => new Reader(this, openStore(), context);

@@ -1,4 +1,5 @@
 using System.IO.Enumeration;
+using ActorEtl.Connectors.Storage;
 
 namespace ActorEtl.Connectors.Files;
 
@@ -8,6 +9,10 @@ internal static class Glob
     public const string AnyFolders = "**";
 
     public static bool HasWildcard(string part) => part.AsSpan().ContainsAny('*', '?');
+
+    /// <summary>The folders above a pattern's first wildcard; all of a path without one.</summary>
+    public static string RootOf(string pattern) =>
+        pattern.AsSpan().IndexOfAny('*', '?') is >= 0 and var at ? StorePaths.FolderOf(pattern[..at]) : pattern;
 
     /// <summary>
     /// Names that start with _ are the bookkeeping of Spark and its kin, and ours: only a part that starts so matches them.

@@ -4,17 +4,6 @@ using ActorEtl.Shared.Json;
 
 namespace ActorEtl.Connectors.Files;
 
-/// <param name="bytes">Valid until the next record is read.</param>
-/// <param name="fault">Why it is a dead letter, where that is already known.</param>
-internal readonly ref struct FileRecord(ReadOnlySpan<byte> bytes, long line, string? fault = null)
-{
-    public ReadOnlySpan<byte> Bytes { get; } = bytes;
-
-    public long Line { get; } = line;
-
-    public string? Fault { get; } = fault;
-}
-
 /// <summary>
 /// Cuts a text into records: lines, the elements of arrays, or objects that are spread over lines. A broken line is
 /// a record like any other, since the next starts afresh. Other damage leaves no such place, and ends the run.
@@ -22,7 +11,6 @@ internal readonly ref struct FileRecord(ReadOnlySpan<byte> bytes, long line, str
 internal sealed class JsonSplitter(string path, TextWindow text)
 {
     private const int HeadBytes = 1 << 20;
-    private const int KeptBytes = 4 << 10;
     private const int GlanceBytes = 100;
 
     private static readonly SearchValues<byte> Whitespace = SearchValues.Create(JsonSyntax.Whitespace);
@@ -208,8 +196,7 @@ internal sealed class JsonSplitter(string path, TextWindow text)
         return new FileRecord(text.Take(length), line);
     }
 
-    private FileRecord Oversized() =>
-        new(text.Bytes[..KeptBytes].ToArray(), text.Line, $"The record {Causes.TooLarge}. Only its start is kept.");
+    private FileRecord Oversized() => FileRecord.Oversized(text.Bytes, text.Line);
 
     private RunException Damage(int at)
     {

@@ -25,17 +25,10 @@ internal sealed class OpenFile : IDisposable
     /// <summary>How far a text has been read.</summary>
     public long? Line => _text?.Line;
 
-    public bool TryRead(out FileRecord record)
-    {
-        if (_parquet is null)
-        {
-            return _json is not null ? _json.TryRead(out record) : Tables!.TryRead(out record);
-        }
-
-        var isRead = _parquet.TryRead(out var row, out var fault);
-        record = new FileRecord(row, 0, fault);
-        return isRead;
-    }
+    public bool TryRead(out FileRecord record) =>
+        _json is not null ? _json.TryRead(out record)
+        : _parquet is not null ? _parquet.TryRead(out record)
+        : Tables!.TryRead(out record);
 
     public void Dispose()
     {

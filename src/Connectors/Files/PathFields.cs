@@ -1,6 +1,5 @@
 using System.Text.Json;
 using System.Text.RegularExpressions;
-using ActorEtl.Connectors.Lake.Parquet;
 using ActorEtl.Connectors.Storage;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Json;
@@ -62,7 +61,7 @@ internal sealed class PathFields(FilesSetup setup) : IDisposable
     /// </summary>
     private string? Find(Column column, string path)
     {
-        var root = ParquetReader.RootOf(setup.Pattern).Split('/').Count(part => part is not ("" or "."));
+        var root = Glob.RootOf(setup.Pattern).Split('/').Count(part => part is not ("" or "."));
         var parts = path.Split('/', StringSplitOptions.RemoveEmptyEntries);
         var below = parts.Length > root ? string.Join('/', parts[root..]) : StorePaths.NameOf(path);
         try

@@ -7,13 +7,11 @@ namespace ActorEtl.Connectors.Lake;
 /// <summary>The way into a lake sink for rows: it gathers them in a table, and stages the last of each key.</summary>
 internal sealed class LakeRowLoad(ILakeSink sink, Schema schema, IReadOnlyList<int> key, string series) : ILoad
 {
-    private const string Table = "gathered";
-
     // Each thread holds a row group while it writes. A load that takes one about a second is not worth that memory.
     private const long SmallLoadBytes = 128 << 20;
 
-    private long _bytes;
     private DuckSession? _duck;
+    private NumberedTable? _table;
     private DuckAppender? _appender;
     private ILakeLoad? _staged;
 
@@ -22,7 +20,6 @@ internal sealed class LakeRowLoad(ILakeSink sink, Schema schema, IReadOnlyList<i
     public async Task<IReadOnlyList<RowFault>> WriteAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel)
     {
         var appender = await OpenAsync(cancel);
-        _bytes += rows.Sum(row => (long)row.Values.Length);
         return await Task.Run(() => appender.Append(rows, Misfit), cancel);
     }
 
@@ -30,13 +27,15 @@ internal sealed class LakeRowLoad(ILakeSink sink, Schema schema, IReadOnlyList<i
     {
         if (_staged is null)
         {
-            await Task.Run((await OpenAsync(cancel)).Flush, cancel);
-            if (_bytes < SmallLoadBytes)
+            var appender = await OpenAsync(cancel);
+            await Task.Run(appender.Flush, cancel);
+            if (appender.Bytes < SmallLoadBytes)
             {
                 await _duck!.ExecuteAsync("SET GLOBAL threads = 1", cancel);
             }
 
-            _staged = await sink.StageAsync(_duck!, await QueryAsync(cancel), series, cancel);
+            await _table!.DropRepeatsAsync(key, cancel);
+            _staged = await sink.StageAsync(_duck!, new(_table.Query, appender.RowBytes), series, cancel);
         }
     }
 
@@ -53,32 +52,10 @@ internal sealed class LakeRowLoad(ILakeSink sink, Schema schema, IReadOnlyList<i
         await (_staged?.DisposeAsync() ?? ValueTask.CompletedTask);
     }
 
-    // The table's columns are numbered, since one of the route's could hide `rowid`.
-    private static string NameOf(int column) => $"c{column}";
-
     private async Task<DuckAppender> OpenAsync(CancellationToken cancel)
     {
         _duck ??= DuckSession.Open(keepsTablesOnDisk: true);
-        return _appender ??= await _duck.CreateTableAsync(
-            Table, new Schema([.. schema.Select((column, i) => column with { Name = NameOf(i) })]), cancel, shownAs: schema);
-    }
-
-    private async Task<string> QueryAsync(CancellationToken cancel)
-    {
-        var all = $"SELECT {string.Join(", ", schema.Select((column, i) => $"{NameOf(i)} AS {DuckSql.Name(column.Name)}"))} "
-            + $"FROM {Table}";
-        if (key.Count > 0)
-        {
-            // Few keys repeat as a rule, and deleting those keeps the other rows in their order.
-            var names = string.Join(", ", key.Select(NameOf));
-            await _duck!.ExecuteAsync(
-                $"DELETE FROM {Table} WHERE rowid IN (SELECT r FROM (SELECT rowid AS r, {names} FROM {Table}) a JOIN "
-                + $"(SELECT max(rowid) AS newest, {names} FROM {Table} GROUP BY ALL HAVING count(*) > 1) b ON "
-                + string.Join(" AND ", key.Select(NameOf).Select(name => $"a.{name} IS NOT DISTINCT FROM b.{name}"))
-                + " WHERE r < newest)",
-                cancel);
-        }
-
-        return all;
+        _table ??= new NumberedTable(_duck, schema);
+        return _appender ??= await _table.CreateAsync(cancel);
     }
 }

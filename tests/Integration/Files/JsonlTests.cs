@@ -47,6 +47,32 @@ public sealed class JsonlTests : IAsyncLifetime
         Assert.Equal(rows[1..], await Bed.Sink(context).ScanAsync(default).Select(row => row.Values).ToArrayAsync());
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_store_that_takes_no_file_is_found_out_before_any_sink_commits(bool hasKey)
+    {
+        var store = new FailingStore(Bed.Store(), changes: 2, isKilled: true);
+        await using var load = await Bed.Sink(Bed.Context() with { Key = hasKey ? [0] : [] }, store).BeginLoadAsync(default);
+        await load.WriteAsync([new(Numbers.Row(1))], default);
+
+        await Assert.ThrowsAsync<OutageException>(() => load.PrepareAsync(default));
+    }
+
+    [Theory]
+    [InlineData("out")]
+    [InlineData("one.jsonl")]
+    public async Task Prepared_lines_show_once_and_only_with_the_commit(string path)
+    {
+        await using var load = await Bed.Sink(Bed.Context(path) with { Key = [0] }).BeginLoadAsync(default);
+        await load.WriteAsync([new(Numbers.Row(1))], default);
+        await load.PrepareAsync(default);
+        Assert.Empty(Bed.Lines());
+
+        await load.CommitAsync(default);
+        Assert.Equal(LinesOf([1]), Bed.Lines());
+    }
+
     [Fact]
     public async Task Gzip_files_end_by_their_packed_size()
     {

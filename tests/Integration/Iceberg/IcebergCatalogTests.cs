@@ -82,6 +82,36 @@ public sealed class IcebergCatalogTests(PostgresFixture postgres) : IDisposable
             $"belongs to {owner}", (await Assert.ThrowsAsync<RunException>(() => sink.LoadAsync("(9, 'x')"))).Message);
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task A_first_commit_that_dies_before_the_hint_keeps_other_writers_out(bool hasCatalog)
+    {
+        (string, string)[] keys = hasCatalog ? [("catalog", _table.Beside)] : [];
+        await DieAtFirstSwapAsync(keys, isMade: true);
+        Assert.Empty(_table.Files("metadata", "version-hint.text"));
+
+        foreach (var stranger in hasCatalog ? new[] { Sink(), Sink([.. keys, ("table", "tpyo")]) } : [Sink(("table", "tpyo"))])
+        {
+            var error = await Assert.ThrowsAsync<RunException>(() => stranger.LoadAsync("(9, 'x')"));
+            Assert.Contains(hasCatalog ? "belongs to a SQLite catalog" : "belongs to the catalog in its folder", error.Message);
+        }
+
+        await Sink(("catalog", _table.Beside)).LoadAsync("(2, 'b')");
+        Assert.Equal(["1|a", "2|b"], _table.Read().Lines);
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task A_first_commit_that_came_to_nothing_is_not_in_the_way(bool hasCatalog)
+    {
+        await DieAtFirstSwapAsync(hasCatalog ? [("catalog", _table.Beside)] : [], isMade: false);
+
+        await Sink(("catalog", _table.Beside)).LoadAsync("(2, 'b')");
+        Assert.Equal(["2|b"], _table.Read().Lines);
+    }
+
     [Fact]
     public async Task A_catalog_that_is_away_is_an_outage_and_a_wrong_file_an_error()
     {
@@ -92,6 +122,14 @@ public sealed class IcebergCatalogTests(PostgresFixture postgres) : IDisposable
 
         Assert.DoesNotContain("hunter2", (await Assert.ThrowsAsync<OutageException>(() => away.CheckAsync(default))).Message);
         Assert.Contains(_table.Beside, (await Assert.ThrowsAsync<RunException>(() => wrong.CheckAsync(default))).Message);
+    }
+
+    private async Task DieAtFirstSwapAsync((string, string)[] keys, bool isMade)
+    {
+        var context = _table.Context(Append, TestTable.Columns, keys);
+        using var storage = new WatchedStorage(_table.Catalog(context));
+        storage.FirstSwap = async swap => isMade && !await swap() ? false : throw new OutageException("Dead.");
+        await Assert.ThrowsAsync<OutageException>(() => new IcebergSink(context, storage, storage).LoadAsync("(1, 'a')"));
     }
 
     private IcebergSink Sink(params (string, string)[] keys) => _table.Sink(Append, TestTable.Columns, keys);

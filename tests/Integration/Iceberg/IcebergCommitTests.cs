@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using ActorEtl.Connectors.Lake.Duck;
 using ActorEtl.Connectors.Lake.Iceberg;
 using ActorEtl.Kit;
 using ActorEtl.Shared;
@@ -157,6 +158,20 @@ public sealed class IcebergCommitTests : IDisposable
         Assert.Equal(Enumerable.Range(0, 35), _table.Read().Rows.Select(row => (int)row["id"]).Order());
         Assert.Single(_table.Files("data"));
         Assert.Equal((10, 21), (_table.Files("metadata", "v*.json").Count, _table.Files("metadata", "0*.json").Count));
+    }
+
+    [Fact]
+    public async Task Large_rows_make_smaller_row_groups()
+    {
+        var context = _table.Context(Append, "t text");
+        await using var load = await new IcebergSink(context).BeginLoadAsync(default);
+        await load.WriteAsync([.. Enumerable.Repeat(new SinkRow(context.Schema.Row(new string('x', 33_000))), 2049)], default);
+        await load.CommitAsync(default);
+
+        var files = DuckSql.Files(_table.Files("data"));
+        Assert.Equal(
+            ["1", "2048"],
+            await TestTable.LinesAsync($"SELECT row_group_num_rows FROM parquet_metadata({files})"));
     }
 
     [Fact]

@@ -86,7 +86,7 @@ internal static class TestLoads
     /// <param name="rows">What follows VALUES, or a query.</param>
     public static Task<Connectors.Lake.ILakeLoad> StageAsync(this IcebergSink sink, string rows, string? series = null) =>
         sink.StageAsync(
-            TestTable.Duck, rows[0] == '(' ? $"VALUES {rows}" : rows, series ?? Guid.NewGuid().ToString("N"), default);
+            TestTable.Duck, new(rows[0] == '(' ? $"VALUES {rows}" : rows), series ?? Guid.NewGuid().ToString("N"), default);
 
     public static async Task LoadAsync(this IcebergSink sink, string rows, string? series = null)
     {

@@ -96,7 +96,7 @@ public abstract class ParquetStoreTests(bool isS3) : IAsyncLifetime
         await using var sink = new ParquetSink(context);
 
         await Assert.ThrowsAsync<RunException>(() => sink.StageAsync(
-            Bed.Duck, "SELECT if(range < 200000, range, error('late')) n FROM range(300000)", "s", default));
+            Bed.Duck, new("SELECT if(range < 200000, range, error('late')) n FROM range(300000)"), "s", default));
 
         Assert.Equal(["one.parquet"], Bed.Files.Names());
         Assert.Equal(["1"], await ScanAsync(context));

@@ -33,7 +33,7 @@ public sealed class ParquetTests : IAsyncLifetime
     public async Task Compression_is_as_asked(string keys, string codec)
     {
         await using var sink = new ParquetSink(Bed.Context("n int", keys, "n.parquet"));
-        await using var load = await sink.StageAsync(Bed.Duck, "SELECT 7 n", "s", default);
+        await using var load = await sink.StageAsync(Bed.Duck, new("SELECT 7 n"), "s", default);
         await load.CommitAsync(default);
 
         var read = LakeReaders.Parquet(Bed.Files["n.parquet"]);
@@ -104,7 +104,7 @@ public sealed class ParquetTests : IAsyncLifetime
         var fault = Assert.Single(await LoadAsync(context, [[new string('x', 253), 1], [new string('x', 254), 2]]));
         await using var sink = new ParquetSink(context);
         var error = await Assert.ThrowsAsync<RunException>(
-            () => sink.StageAsync(Bed.Duck, "SELECT repeat('é', 5000) p, 3 n", "s", default));
+            () => sink.StageAsync(Bed.Duck, new("SELECT repeat('é', 5000) p, 3 n"), "s", default));
 
         Assert.Equal((1, FaultKind.Refused), (fault.Row, fault.Kind));
         Assert.All([fault.Reason, error.Message], message => Assert.Contains("is too long for `partition_by`", message));
@@ -117,7 +117,7 @@ public sealed class ParquetTests : IAsyncLifetime
         const string Query = "SELECT range::INT n FROM range(5000) ORDER BY n DESC";
         var context = Bed.Context("n int", "row_group_rows: 2048");
         await using var sink = new ParquetSink(context);
-        await using var load = await sink.StageAsync(Bed.Duck, Query, "s", default);
+        await using var load = await sink.StageAsync(Bed.Duck, new(Query), "s", default);
 
         Assert.Equal(5000, load.Rows);
         Assert.Equal(["n bigint", "5000"], await Bed.RunAsync($"SELECT count(DISTINCT n) n FROM ({load.Query})"));
@@ -138,10 +138,9 @@ public sealed class ParquetTests : IAsyncLifetime
         await load.WriteAsync([.. Enumerable.Repeat(row, 4096)], default);
         await load.CommitAsync(default);
 
-        // A group ends with the chunk that fills it, so its size is not exact.
-        var sizes = await Bed.RunAsync($"SELECT row_group_num_rows n FROM parquet_metadata('{Bed.Files["large.parquet"]}')");
-        Assert.Equal(4096, sizes.Skip(1).Sum(int.Parse));
-        Assert.InRange(sizes.Skip(1).Max(int.Parse), 2048, 4095);
+        Assert.Equal(
+            ["n bigint", "2048", "2048"],
+            await Bed.RunAsync($"SELECT row_group_num_rows n FROM parquet_metadata('{Bed.Files["large.parquet"]}')"));
     }
 
     [Fact]

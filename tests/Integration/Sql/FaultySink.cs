@@ -14,8 +14,8 @@ internal sealed class FaultySink(ILakeSink sink, Func<bool> fails) : ILakeSink
 
     public int Connections => sink.Connections;
 
-    public async Task<ILakeLoad> StageAsync(DuckSession duck, string query, string series, CancellationToken cancel) =>
-        new Load(await sink.StageAsync(duck, query, series, cancel), fails);
+    public async Task<ILakeLoad> StageAsync(DuckSession duck, LakeRows rows, string series, CancellationToken cancel) =>
+        new Load(await sink.StageAsync(duck, rows, series, cancel), fails);
 
     public Task<string> QueryOfOutputAsync(DuckSession duck, bool allDates, CancellationToken cancel) =>
         throw new NotSupportedException();

@@ -18,6 +18,7 @@ internal sealed class JsonlLoad : ILoad
     private readonly CancellationTokenSource _disposal = new();
     private JsonlFile? _file;
     private Task _finishing = Task.CompletedTask;
+    private bool _isPrepared;
 
     public JsonlLoad(Publication publication, JsonlOptions options, SinkContext context) =>
         (_publication, _options, _writer) = (publication, options, new LineWriter(context.Schema, context.Key, _lines));
@@ -36,8 +37,13 @@ internal sealed class JsonlLoad : ILoad
         return [];
     }
 
-    public async Task CommitAsync(CancellationToken cancel)
+    public async Task PrepareAsync(CancellationToken cancel)
     {
+        if (_isPrepared)
+        {
+            return;
+        }
+
         await StoreAsync(cancel);
 
         // A folder without rows has no files, but a path that names one must have it.
@@ -48,6 +54,12 @@ internal sealed class JsonlLoad : ILoad
 
         await EndFileAsync(cancel);
         await _finishing.WaitAsync(cancel);
+        _isPrepared = true;
+    }
+
+    public async Task CommitAsync(CancellationToken cancel)
+    {
+        await PrepareAsync(cancel);
         await _publication.CommitAsync(cancel);
     }
 

@@ -21,7 +21,8 @@ internal sealed class DuckAppender : IDisposable
     private readonly int _columnsToCheck;
     private nint _appender, _chunk;
     private int _count;
-    private long _unflushedBytes;
+    private long _rows, _handedBytes, _committedBytes;
+    private bool _isInTransaction;
 
     /// <param name="call">Becomes the appender's own.</param>
     public DuckAppender(DuckCall call, string table, Schema schema)
@@ -35,6 +36,12 @@ internal sealed class DuckAppender : IDisposable
         Array.ForEach(types, type => Native.DestroyLogicalType(ref type));
         BeginChunk();
     }
+
+    /// <summary>The size of all rows so far.</summary>
+    public long Bytes { get; private set; }
+
+    /// <summary>Their average size; 0 without any.</summary>
+    public long RowBytes => Bytes / Math.Max(_rows, 1);
 
     /// <summary>Returns the rows that the lake cannot hold.</summary>
     [MethodImpl(Hot.Loop)]
@@ -72,14 +79,18 @@ internal sealed class DuckAppender : IDisposable
             DuckValues.Set(_vectors[i], _count, values.Next(), _types[i]);
         }
 
-        (_count, _unflushedBytes) = (_count + 1, _unflushedBytes + row.Length);
-        if (_unflushedBytes >= FlushBytes)
-        {
-            Flush();
-        }
-        else if (_count == DuckVector.Capacity)
+        (_count, _rows, Bytes) = (_count + 1, _rows + 1, Bytes + row.Length);
+        if (_rows % DuckVector.Capacity == 0)
         {
             EndChunk();
+            if (Bytes - _committedBytes >= FlushBytes)
+            {
+                Flush();
+            }
+        }
+        else if (Bytes - _handedBytes >= FlushBytes)
+        {
+            HandOverUncommitted();
         }
 
         return null;
@@ -88,9 +99,13 @@ internal sealed class DuckAppender : IDisposable
     /// <summary>Lets queries see all that was appended.</summary>
     public void Flush()
     {
-        EndChunk();
-        Check(Native.AppenderFlush(_appender));
-        _unflushedBytes = 0;
+        HandOver();
+        if (_isInTransaction)
+        {
+            _call.Run("COMMIT");
+        }
+
+        (_committedBytes, _isInTransaction) = (Bytes, false);
     }
 
     public void Dispose()
@@ -98,6 +113,28 @@ internal sealed class DuckAppender : IDisposable
         Native.DestroyDataChunk(ref _chunk);
         _ = Native.AppenderDestroy(ref _appender);
         _call.Dispose();
+    }
+
+    /// <summary>
+    /// On disk a commit may end one of the table's row groups. Amid a chunk that would leave a short one, and Parquet's groups,
+    /// which end with the chunk that fills them, would come out uneven and too large.
+    /// </summary>
+    private void HandOverUncommitted()
+    {
+        if (!_isInTransaction)
+        {
+            _call.Run("BEGIN");
+            _isInTransaction = true;
+        }
+
+        HandOver();
+    }
+
+    private void HandOver()
+    {
+        EndChunk();
+        Check(Native.AppenderFlush(_appender));
+        _handedBytes = Bytes;
     }
 
     private void EndChunk()

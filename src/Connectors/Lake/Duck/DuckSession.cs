@@ -47,6 +47,9 @@ internal sealed class DuckSession : IDisposable
         }
     }
 
+    /// <exception cref="FormatException">It is not a size, or is out of range.</exception>
+    public static long ParseMemory(string text) => ByteSizes.Parse(text, "64MB", "4096GB");
+
     /// <summary>A name for a table or a scratch file that no other in this session has.</summary>
     public string NewName(string stem) => $"{stem}_{Interlocked.Increment(ref _names)}";
 
@@ -139,14 +142,15 @@ internal sealed class DuckSession : IDisposable
         return new DuckAppender(Connect(CancellationToken.None), table, shownAs ?? schema);
     }
 
-    /// <summary>Creates a table of one batch. Returns the rows that it, or <paramref name="misfit"/>, refuses.</summary>
-    public async Task<IReadOnlyList<RowFault>> FillTableAsync(
+    /// <summary>Creates a table of one batch.</summary>
+    /// <returns>The rows that it, or <paramref name="misfit"/>, refuses, and the average size of the others.</returns>
+    public async Task<(IReadOnlyList<RowFault> Faults, long RowBytes)> FillTableAsync(
         string table, Schema schema, IReadOnlyList<SinkRow> rows, RowCheck? misfit, CancellationToken cancel)
     {
         using var appender = await CreateTableAsync(table, schema, cancel);
         var faults = await Task.Run(() => appender.Append(rows, misfit), cancel);
         await Task.Run(appender.Flush, cancel);
-        return faults;
+        return (faults, appender.RowBytes);
     }
 
     /// <summary>A full path that DuckDB can read: the file itself, or from S3 a download that goes with the session.</summary>
@@ -188,7 +192,7 @@ internal sealed class DuckSession : IDisposable
         try
         {
             return Environment.GetEnvironmentVariable(MemoryVariable) is { Length: > 0 } text
-                ? ByteSizes.Parse(text, "64MB", "4096GB")
+                ? ParseMemory(text)
                 : Math.Min(DefaultMemory, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2);
         }
         catch (FormatException error)

@@ -8,9 +8,9 @@ using ActorEtl.Shared.Rows;
 namespace ActorEtl.Connectors.Lake.Iceberg;
 
 /// <summary>The rows of one write of a stream, a replay or a repair, in a table of DuckDB's.</summary>
-/// <param name="Query">The rows without their actions.</param>
+/// <param name="Rows">Without their actions.</param>
 /// <param name="Series">The same rows make the same one, so that writing them again adds nothing.</param>
-internal sealed record BatchTable(string Query, string Series, RowBatch Batch, List<RowFault> Faults)
+internal sealed record BatchTable(LakeRows Rows, string Series, RowBatch Batch, List<RowFault> Faults)
 {
     private const string Table = "batch", Action = "_actoretl_action";
 
@@ -35,7 +35,7 @@ internal sealed record BatchTable(string Query, string Series, RowBatch Batch, L
 
         appender.Flush();
         return new BatchTable(
-            $"SELECT * EXCLUDE ({Action}) FROM {Table}",
+            new($"SELECT * EXCLUDE ({Action}) FROM {Table}", appender.RowBytes),
             Convert.ToHexStringLower(series.GetCurrentHash()),
             new RowBatch($"FROM {Table}", batch.Rows.Any(row => row.Action == RowAction.Delete), batch.Fences),
             faults);

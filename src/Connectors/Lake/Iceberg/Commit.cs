@@ -1,8 +1,6 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using ActorEtl.Connectors.Lake.Iceberg.Format;
-using ActorEtl.Connectors.Storage;
-using ActorEtl.Connectors.Storage.Local;
 
 namespace ActorEtl.Connectors.Lake.Iceberg;
 
@@ -18,30 +16,6 @@ internal sealed class Commit(TableFiles files, TableMetadata metadata, SnapshotF
 
     /// <summary>The URIs of its manifests, list and metadata, which are of no use to another try.</summary>
     public List<string> Written { get; } = [];
-
-    /// <summary>Puts a staged file into the table's folder. The staged one stays, for a try that must merge again.</summary>
-    public static async Task UploadAsync(IStore store, string staged, string path, CancellationToken cancel)
-    {
-        await using var draft = await store.DraftAsync(path, cancel);
-        try
-        {
-            await using var source = Disk.Run($"read {staged}", () => File.OpenRead(staged));
-            var buffer = new byte[Math.Min(source.Length, 1 << 20)];
-            while (Disk.Run($"read {staged}", () => source.Read(buffer)) is > 0 and var count)
-            {
-                await draft.WriteAsync(buffer.AsMemory(0, count), cancel);
-            }
-
-            await draft.FinishAsync(cancel);
-            await store.RevealAsync([draft], cancel);
-        }
-        catch
-        {
-            await store.DiscardAsync(path, draft.Ticket, CancellationToken.None)
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            throw;
-        }
-    }
 
     /// <param name="change">Its added files are in the table's folder.</param>
     public async Task AddSnapshotAsync(Change change, CancellationToken cancel)

@@ -6,7 +6,8 @@ using ActorEtl.Shared.Rows;
 namespace ActorEtl.Connectors.Lake.Iceberg;
 
 /// <summary>Writes a query's rows as data files of one layout, in the session's scratch folder.</summary>
-internal sealed class DataWriter(DuckSession duck, Layout layout, string label)
+/// <param name="groupRows">How many rows make a row group.</param>
+internal sealed class DataWriter(DuckSession duck, Layout layout, string label, long groupRows)
 {
     public const int MaxPartitions = 10_000;
 
@@ -57,13 +58,16 @@ internal sealed class DataWriter(DuckSession duck, Layout layout, string label)
     private static string StoredType(Field field) =>
         DuckSql.TypeOf(field.Type.Kind == ValueKind.Json ? field.Type with { Kind = ValueKind.Text } : field.Type);
 
+    private string Copy(string rows, string target, string options) =>
+        $"COPY ({rows}) TO {DuckSql.Text(target)} (FORMAT parquet, ROW_GROUP_SIZE {groupRows}, {options})";
+
     private async Task CopyAsync(string rows, string folder, string option, CancellationToken cancel)
     {
         var ids = layout.Fields.Select(field => $"{NameOf(field)}: "
             + (field.ElementId is { } element ? $"{{__duckdb_field_id: {field.Id}, element: {element}}}" : $"{field.Id}"));
         await duck.ExecuteAsync(
-            $"COPY ({rows}) TO {DuckSql.Text(folder)} (FORMAT parquet, COMPRESSION zstd, {option}, "
-            + $"FIELD_IDS {{{string.Join(", ", ids)}}}, KV_METADATA {{'iceberg.schema': {DuckSql.Text(layout.SchemaJson)}}})",
+            Copy(rows, folder, $"COMPRESSION zstd, {option}, FIELD_IDS {{{string.Join(", ", ids)}}}, "
+                + $"KV_METADATA {{'iceberg.schema': {DuckSql.Text(layout.SchemaJson)}}}"),
             cancel);
     }
 
@@ -71,7 +75,7 @@ internal sealed class DataWriter(DuckSession duck, Layout layout, string label)
     {
         // The rows wait in a file, so that too many partitions are refused before any is written.
         var (whole, values) = (folder + ".parquet", layout.Partitions.Select(ValueOf).ToList());
-        await duck.ExecuteAsync($"COPY ({rows}) TO {DuckSql.Text(whole)} (FORMAT parquet, COMPRESSION snappy)", cancel);
+        await duck.ExecuteAsync(Copy(rows, whole, "COMPRESSION snappy"), cancel);
         var count = (long)(await duck.QueryAsync(
             $"SELECT count(*) FROM (SELECT DISTINCT {string.Join(", ", values)} FROM {Read([whole])})", cancel))[0][0]!;
         if (count > MaxPartitions)

@@ -33,8 +33,7 @@ internal sealed class FileScan(DuckSession duck, TableFiles table)
         {
             var columns = layout.Fields.Select(field =>
                 $"{(same.First().Ids.IndexOf(field.Id) is >= 0 and var at ? $"#{at + 1}" : "NULL")}"
-                + $"::{DuckSql.TypeOf(field.Type)} "
-                + $"AS {DuckSql.Name(field.Name)}");
+                + $"::{DuckSql.TypeOf(field.Type)} AS {DuckSql.Name(field.Name)}");
             return $"SELECT {string.Join(", ", namesFile ? columns.Append(FileColumn) : columns)} FROM read_parquet("
                 + $"{DuckSql.Files(same.Select(file => file.Path))}, hive_partitioning = false, "
                 + $"filename = '{FileColumn}') t{filter}";
@@ -93,8 +92,7 @@ internal sealed class FileScan(DuckSession duck, TableFiles table)
                 ? (path, ids, string.Join('\0', nodes[path].Select(node => node[3])))
                 : throw new RunException(
                     $"{_local.First(file => file.Value == path).Key} was added to its Iceberg table without field ids, "
-                    + "so ActorEtl "
-                    + "cannot tell its columns. Have the engine that added it rewrite the table's data files.");
+                    + "so ActorEtl cannot tell its columns. Have the engine that added it rewrite the table's data files.");
         });
     }
 }

@@ -21,6 +21,7 @@ internal sealed class IcebergLoad(IcebergTable table, Evolution evolution, SinkC
     private HashSet<string> _offered = [];
     private List<DataFile> _staged = [];
     private DataWriter _writer = null!;
+    private long _groupRows;
     private bool _mayHaveCommitted;
 
     /// <summary>For rows that are written outside a load.</summary>
@@ -32,11 +33,12 @@ internal sealed class IcebergLoad(IcebergTable table, Evolution evolution, SinkC
 
     private bool Replaces => context.Mode == WriteMode.Replace;
 
-    public async Task StageAsync(string query, CancellationToken cancel)
+    public async Task StageAsync(LakeRows rows, CancellationToken cancel)
     {
         var metadata = table.Draft(await table.LoadAsync(cancel));
         evolution.Apply(metadata, Replaces);
-        await WriteAsync(metadata.Layout, query, cancel);
+        _groupRows = rows.GroupRows(LakeRows.UsualGroupRows);
+        await WriteAsync(metadata.Layout, rows.Query, cancel);
         RefuseNulls(Batch is null ? _staged : []);
     }
 
@@ -51,7 +53,7 @@ internal sealed class IcebergLoad(IcebergTable table, Evolution evolution, SinkC
 
     private async Task WriteAsync(Layout layout, string query, CancellationToken cancel)
     {
-        var writer = new DataWriter(duck, layout, table.Label);
+        var writer = new DataWriter(duck, layout, table.Label, _groupRows);
         (_staged, _writer) = (await writer.WriteAsync(query, cancel), writer);
     }
 
@@ -114,12 +116,8 @@ internal sealed class IcebergLoad(IcebergTable table, Evolution evolution, SinkC
 
     private KeyedChange Keyed() => new(duck, _scan, _writer, context, _staged);
 
-    private async ValueTask UploadAsync(DataFile file, CancellationToken cancel)
-    {
-        var path = $"{table.Files.Folder}data/{table.Names.Next(_id, ".parquet")}";
-        await Commit.UploadAsync(table.Files.Store, file.Location, path, cancel);
-        _uploads[file.Location] = TableFiles.UriOf(path);
-    }
+    private async ValueTask UploadAsync(DataFile file, CancellationToken cancel) =>
+        _uploads[file.Location] = await table.Files.PutDataAsync(table.Names.Next(_id, ".parquet"), file.Location, cancel);
 
     /// <summary>Only another engine makes a column required.</summary>
     private void RefuseNulls(List<DataFile> files)

@@ -129,8 +129,7 @@ internal sealed partial class IcebergOptions
             : NoPath().IsMatch(text)
             ? throw new FormatException(
                 "must be a URL that starts with `postgresql://`, or the path of a SQLite file, with `./` before a first "
-                + "name that has `=`. "
-                + "REST, Hive and Glue are not supported.")
+                + "name that has `=`. REST, Hive and Glue are not supported.")
             : text;
 
     private static CatalogEntry EntryOf(Settings settings)

@@ -92,7 +92,7 @@ internal sealed class IcebergSink : ILakeSink
         var rows = await BatchTable.FillAsync(duck, _context.Schema, batch, cancel);
         var context = _context with { Mode = _context.Key.Count > 0 ? WriteMode.Merge : WriteMode.Append };
         await using var load = new IcebergLoad(_table, _evolution, context, duck, rows.Series) { Batch = rows.Batch };
-        await load.StageAsync(rows.Query, cancel);
+        await load.StageAsync(rows.Rows, cancel);
         await load.CommitAsync(cancel);
         return rows.Faults;
     }
@@ -106,10 +106,10 @@ internal sealed class IcebergSink : ILakeSink
         return new LakeRowLoad(this, _context.Schema, _context.Key, series);
     }
 
-    public async Task<ILakeLoad> StageAsync(DuckSession duck, string query, string series, CancellationToken cancel)
+    public async Task<ILakeLoad> StageAsync(DuckSession duck, LakeRows rows, string series, CancellationToken cancel)
     {
         var load = new IcebergLoad(_table, _evolution, _context, duck, series);
-        await load.StageAsync(query, cancel);
+        await load.StageAsync(rows, cancel);
         return load;
     }
 

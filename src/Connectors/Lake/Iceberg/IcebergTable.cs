@@ -42,7 +42,7 @@ internal sealed partial class IcebergTable(
 
         if (pointer is null)
         {
-            hinted = Here(hinted ?? await _hint.ReadAsync(cancel));
+            hinted = Here(hinted ?? await _hint.ReadAsync(cancel)) ?? await FindUnhintedAsync(cancel);
             var (inFolder, owner) = await FindInFolderAsync(hinted, cancel);
 
             // A rival may have made the table in this catalog since the pointer was read.
@@ -67,8 +67,7 @@ internal sealed partial class IcebergTable(
         return hinted?.Metadata is { } ahead && ahead.Uuid == stored.Metadata.Uuid && ahead.Sequence > stored.Metadata.Sequence
             ? throw new RunException(
                 $"{label} has commits that {catalog.Label} does not know. "
-                + "All its writers need the same `catalog`, `catalog_name` "
-                + "and `table`.")
+                + "All its writers need the same `catalog`, `catalog_name` and `table`.")
             : new TableState(stored, pointer);
     }
 
@@ -117,21 +116,36 @@ internal sealed partial class IcebergTable(
         TableFiles.Plain(pointer) is var file && !file.StartsWith(files.Folder, StringComparison.Ordinal)
         && (StorePaths.IsS3(file) != StorePaths.IsS3(files.Folder)
             || await files.FindMetadataAsync(pointer, cancel) is not { } stored
-            || TableFiles.Plain(stored.Metadata.Location).TrimEnd('/') + "/" != files.Folder);
+            || stored.Folder != files.Folder);
 
     private StoredMetadata? Here(StoredMetadata? stored) =>
-        stored is null || TableFiles.Plain(stored.Metadata.Location).TrimEnd('/') + "/" == files.Folder
+        stored is null || stored.Folder == files.Folder
         ? stored
         : throw new RunException(
             $"{label}: its metadata says that it is at {TableFiles.Plain(stored.Metadata.Location)}. "
-            + "Iceberg records full paths, so "
-            + "a table that was moved or copied cannot be written to. Set `path` to that, or give a new table its own `table` "
-            + "and an empty folder.");
+            + "Iceberg records full paths, so a table that was moved or copied cannot be written to. "
+            + "Set `path` to that, or give a new table its own `table` and an empty folder.");
 
     private RunException Foreign(Keeper? owner) => new(
         $"{label} is not kept by {catalog.Label}: it belongs to {owner?.ToString() ?? "another engine's catalog"}. "
         + "All its writers need the same `catalog`, `catalog_name` and `table`. If that catalog is gone, or the table is to "
         + "leave it, register the table's newest *.metadata.json in the new `catalog`. To start anew, use an empty folder.");
+
+    /// <summary>
+    /// In place of a hint, what another catalog's writer left: it may have died just after its first commit. A second table in
+    /// the folder would come to delete that one's files as orphans.
+    /// </summary>
+    private async Task<StoredMetadata?> FindUnhintedAsync(CancellationToken cancel)
+    {
+        var newest = await files.ListMetadataAsync(cancel).MaxAsync(StringComparer.Ordinal, cancel);
+        var stored = newest is null ? null : await files.FindMetadataAsync(TableFiles.UriOf(newest), cancel);
+
+        // Only of this catalog and the folder's own can it be known that the try came to nothing.
+        return Keeper.Of(stored?.Metadata) is { } owner
+            && (owner == keeper || (owner.IsFolder && await FolderCatalog.Open(files, owner.Entry).FindAsync(cancel) is null))
+            ? null
+            : stored;
+    }
 
     /// <summary>The version that this catalog may take over from the folder's own; or else whose the table is.</summary>
     private async Task<(StoredMetadata? Stored, Keeper? Owner)> FindInFolderAsync(
@@ -174,7 +188,7 @@ internal sealed partial class IcebergTable(
         }
     }
 
-    private string NameAfter(string? pointer) => Names.Next($"{NumberAfter(pointer):00000}", ".metadata.json");
+    private string NameAfter(string? pointer) => Names.Next($"{NumberAfter(pointer):00000}", TableFiles.MetadataEnding);
 
     private async Task<TableState?> TryCommitAsync(
         TableState state, Func<Commit, Task<bool>> change, Action<bool> noteDoubt, CancellationToken cancel)

@@ -10,6 +10,8 @@ namespace ActorEtl.Connectors.Lake.Iceberg;
 /// <summary>A table's folder. Metadata names files by URIs in which nothing is escaped, and a store by paths.</summary>
 internal sealed partial class TableFiles(IStore store, string path)
 {
+    public const string MetadataEnding = ".metadata.json";
+
     private const int ReadsAtOnce = 8;
 
     public IStore Store => store;
@@ -27,6 +29,8 @@ internal sealed partial class TableFiles(IStore store, string path)
     public static string UriOf(string path) => StorePaths.IsS3(path) ? path : $"file:///{path.TrimStart('/')}";
 
     public static string Plain(string uri) => HadoopS3().Replace(FileScheme().Replace(uri, ""), "s3://");
+
+    public static bool IsMetadata(string file) => file.EndsWith(MetadataEnding, StringComparison.Ordinal);
 
     public static Task ForEachAsync<T>(
         IEnumerable<T> items, Func<T, CancellationToken, ValueTask> work, CancellationToken cancel) =>
@@ -52,6 +56,10 @@ internal sealed partial class TableFiles(IStore store, string path)
             ? new StoredMetadata(uri, Parse(uri, () => TableMetadata.Read(file.Bytes)), file.Bytes)
             : null;
 
+    /// <summary>The paths of all metadata files in the folder, committed or not.</summary>
+    public IAsyncEnumerable<string> ListMetadataAsync(CancellationToken cancel) =>
+        store.ListAsync(Folder + "metadata/", cancel).Select(file => file.Path).Where(IsMetadata);
+
     public async Task<List<ListedManifest>> ListAsync(Snapshot? snapshot, CancellationToken cancel) =>
         snapshot is null ? [] : await ReadAsync(snapshot.ManifestList, ListedManifest.ReadAll, cancel);
 
@@ -63,6 +71,24 @@ internal sealed partial class TableFiles(IStore store, string path)
     {
         await store.PutAsync($"{Folder}metadata/{name}", bytes, cancel);
         return UriOf($"{Folder}metadata/{name}");
+    }
+
+    /// <summary>Returns the file's URI. The staged one stays, for a try that must merge again.</summary>
+    public async Task<string> PutDataAsync(string name, string staged, CancellationToken cancel)
+    {
+        await using var draft = await store.DraftAsync($"{Folder}data/{name}", cancel);
+        try
+        {
+            await draft.FillAsync(staged, cancel);
+            await store.RevealAsync([draft], cancel);
+            return UriOf(draft.Path);
+        }
+        catch
+        {
+            await store.DiscardAsync(draft.Path, draft.Ticket, CancellationToken.None)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            throw;
+        }
     }
 
     private static T Parse<T>(string uri, Func<T> parse)
@@ -91,4 +117,8 @@ internal sealed partial class TableFiles(IStore store, string path)
             : throw new RunException($"The Iceberg table at {Folder} lacks its file {PathOf(uri)}.");
 }
 
-internal sealed record StoredMetadata(string Location, TableMetadata Metadata, byte[] Bytes);
+internal sealed record StoredMetadata(string Location, TableMetadata Metadata, byte[] Bytes)
+{
+    /// <summary>Where the table says that it is. It ends in a slash.</summary>
+    public string Folder => TableFiles.Plain(Metadata.Location).TrimEnd('/') + "/";
+}

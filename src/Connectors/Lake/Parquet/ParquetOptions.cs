@@ -30,7 +30,7 @@ internal sealed record ParquetOptions(
 
     private static readonly Option<int> RowGroupOption = Option.Number(
         "row_group_rows", DuckVector.Capacity, 10_000_000, "The most rows of a row group, which is built in memory.") with
-    { Default = "122880" };
+    { Default = $"{LakeRows.UsualGroupRows}" };
 
     private static readonly Option<long> FileSize = Option.Scalar(
         "file_size",

@@ -17,10 +17,6 @@ internal sealed class ParquetReader(DuckSession duck, IStore store, string? root
     /// <summary>A column to add, and its value for each file.</summary>
     public (string Name, IReadOnlyDictionary<StoredFile, DateOnly> Dates)? DateColumn { get; init; }
 
-    /// <summary>The part of a path or a pattern that is above its partitions.</summary>
-    public static string RootOf(string pattern) =>
-        pattern.AsSpan().IndexOfAny('*', '?') is >= 0 and var at ? StorePaths.FolderOf(pattern[..at]) : pattern;
-
     /// <param name="files">At least one.</param>
     public async Task<ParquetTable> OpenAsync(IReadOnlyList<StoredFile> files, CancellationToken cancel)
     {

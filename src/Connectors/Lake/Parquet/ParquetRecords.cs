@@ -1,8 +1,8 @@
 using System.Text.Json;
+using ActorEtl.Connectors.Files;
 using ActorEtl.Connectors.Lake.Duck;
 using ActorEtl.Connectors.Storage;
 using ActorEtl.Shared;
-using ActorEtl.Shared.Json;
 using ActorEtl.Shared.Rows;
 
 namespace ActorEtl.Connectors.Lake.Parquet;
@@ -10,8 +10,6 @@ namespace ActorEtl.Connectors.Lake.Parquet;
 /// <summary>The rows of one Parquet file as JSON records, with its partitions as fields. Its calls block.</summary>
 internal sealed class ParquetRecords : IDisposable
 {
-    private const int KeptOfOversized = 4 << 10;
-
     private readonly ParquetReader _reader;
     private readonly string _path;
     private readonly IEnumerator<RowBlock> _blocks;
@@ -34,12 +32,11 @@ internal sealed class ParquetRecords : IDisposable
     public static bool Starts(ReadOnlySpan<byte> head) => head.StartsWith("PAR1"u8);
 
     /// <summary>A record is valid until the next is asked for.</summary>
-    public bool TryRead(out ReadOnlySpan<byte> record, out string? fault)
+    public bool TryRead(out FileRecord record)
     {
         if (!HasRows())
         {
-            record = [];
-            fault = null;
+            record = default;
             return false;
         }
 
@@ -47,10 +44,9 @@ internal sealed class ParquetRecords : IDisposable
         _json.Reset();
         RowText.WriteRow(_json, _block![_next].Span, Schema, quoteDecimals: false);
         _json.Flush();
-        var isTooLarge = _record.Length > Limits.RecordBytes;
-        record = isTooLarge ? _record.Span[..KeptOfOversized] : _record.Span;
-        fault = isTooLarge ? $"The record {Causes.TooLarge}. Only its start is kept."
-            : _block.BadValues.Count > 0 ? BadValueIn(_next) : null;
+        record = _record.Length > Limits.RecordBytes
+            ? FileRecord.Oversized(_record.Span, line: 0)
+            : new(_record.Span, line: 0, _block.BadValues.Count > 0 ? BadValueIn(_next) : null);
         _next++;
         return true;
     }

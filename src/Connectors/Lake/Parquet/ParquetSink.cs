@@ -4,26 +4,26 @@ using ActorEtl.Connectors.Storage;
 using ActorEtl.Connectors.Storage.Publishing;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
-using ActorEtl.Shared.Pipelines;
 
 namespace ActorEtl.Connectors.Lake.Parquet;
 
 /// <summary>Parquet files, which DuckDB writes. A copy publishes them at its end; a stream adds some for each batch.</summary>
-internal sealed class ParquetSink : ILakeSink, IDatedSink
+internal sealed class ParquetSink : DatedSink, ILakeSink
 {
     private const string Name = "parquet";
 
-    private readonly SinkContext _context;
-    private readonly ParquetOptions _options;
-    private readonly Output _output;
     private readonly ParquetWriter _writer;
     private readonly ParquetStream _stream;
-    private bool _hasSwept;
 
     /// <param name="store">Becomes the sink's own. By default the one that the path names.</param>
     public ParquetSink(SinkContext context, IStore? store = null)
+        : this(context, ParquetOptions.Read(context), store)
     {
-        (_context, _options) = (context, ParquetOptions.Read(context));
+    }
+
+    private ParquetSink(SinkContext context, ParquetOptions options, IStore? store)
+        : base(context, Name, options.Path, store, streamsToPartitions: context.IsStream)
+    {
         if (DuckSql.Clash(context.Schema) is { } clash)
         {
             throw context.Settings.Place.Mistake($"parquet cannot be written: {clash}");
@@ -35,10 +35,7 @@ internal sealed class ParquetSink : ILakeSink, IDatedSink
             throw context.Settings.Place.Mistake($"parquet marks a delete with `{ParquetTable.Deleted}`. Rename that column.");
         }
 
-        Strangers = new Strangers(context);
-        store ??= StoreOptions.Open(_options.Path, context.Settings);
-        _output = new Output(store, _options.Path, context.Owner, Name, context.Date) { StreamsToPartitions = context.IsStream };
-        (_writer, _stream) = (new ParquetWriter(_options, context.Schema, []), new ParquetStream(_output, _options, context));
+        (_writer, _stream) = (new ParquetWriter(options, context.Schema, []), new ParquetStream(Output, options, context));
     }
 
     public static SinkKind Kind { get; } = new(
@@ -49,74 +46,44 @@ internal sealed class ParquetSink : ILakeSink, IDatedSink
         context => new ParquetSink(context))
     { IsLog = true, ReplacesByDate = true, Claims = ParquetOptions.Claims };
 
-    public string Label => $"parquet {_options.Path}";
+    private List<string> Key => [.. Context.Key.Select(column => Context.Schema[column].Name)];
 
-    public Output Output => _output;
-
-    public Strangers Strangers { get; }
-
-    // One, so that files appear in the order of their names.
-    public int Connections => 1;
-
-    private bool Replaces => _context.Mode == WriteMode.Replace;
-
-    private List<string> Key => [.. _context.Key.Select(column => _context.Schema[column].Name)];
-
-    public Task<string> CheckAsync(CancellationToken cancel) => _output.ForecastAsync(Replaces, cancel);
-
-    public async Task<string> PrepareAsync(CancellationToken cancel)
-    {
-        if (!_hasSwept)
-        {
-            await _output.SweepStreamAsync(cancel);
-            _hasSwept = true;
-        }
-
-        return await _output.TokenAsync(cancel);
-    }
-
-    public async Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
+    public override async Task<IReadOnlyList<RowFault>> WriteAsync(WriteBatch batch, CancellationToken cancel) =>
         batch.Rows.Count == 0 ? []
-        : _context.IsStream ? await _stream.WriteAsync(batch.Rows, cancel)
+        : Context.IsStream ? await _stream.WriteAsync(batch.Rows, cancel)
         : await AmendAsync(batch.Rows, cancel);
 
-    public Task<ILoad> BeginLoadAsync(CancellationToken cancel) => BeginLoadAsync(Guid.NewGuid().ToString("N"), cancel);
-
-    public async Task<ILoad> BeginLoadAsync(string series, CancellationToken cancel)
+    public override async Task<ILoad> BeginLoadAsync(string series, CancellationToken cancel)
     {
-        if (_context.Schema.Count == 0)
+        if (Context.Schema.Count == 0)
         {
             throw new RunException($"The source has no record, so there are no columns for {Label}. Declare `columns`.");
         }
 
         // The rows reach the store only at the end, which is too late to learn that it takes none.
-        await _output.CheckAsync(cancel);
-        return new LakeRowLoad(this, _context.Schema, _context.Key, series) { Misfit = _writer.Inspect };
+        await Output.CheckAsync(cancel);
+        return new LakeRowLoad(this, Context.Schema, Context.Key, series) { Misfit = _writer.Misfit };
     }
 
-    public async Task<ILakeLoad> StageAsync(DuckSession duck, string query, string series, CancellationToken cancel)
-    {
-        await Strangers.WarnAsync([_output], cancel);
-        return await ParquetLoad.StageAsync(
-            await Publication.BeginAsync(_output, series, Replaces, cancel), _writer, duck, query, cancel);
-    }
+    public async Task<ILakeLoad> StageAsync(DuckSession duck, LakeRows rows, string series, CancellationToken cancel) =>
+        await ParquetLoad.StageAsync(await BeginPublicationAsync(series, cancel), _writer, duck, rows, cancel);
 
     public async Task<string?> QueryOfOutputAsync(DuckSession duck, bool allDates, CancellationToken cancel)
     {
-        await (allDates ? Task.CompletedTask : _output.RefuseOtherDateAsync(cancel));
-        return (await OpenAsync(duck, allDates ? null : _output, cancel))?.CurrentQuery;
+        await (allDates ? Task.CompletedTask : Output.RefuseOtherDateAsync(cancel));
+        return (await OpenAsync(duck, allDates ? null : Output, cancel))?.CurrentQuery;
     }
 
     /// <summary>The newest date's rows where a run replaces, all dates' where runs add, and of a key only its newest.</summary>
-    public async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
+    public override async IAsyncEnumerable<StoredRow> ScanAsync([EnumeratorCancellation] CancellationToken cancel)
     {
         using var duck = DuckSession.Open();
-        if (await OpenAsync(duck, Replaces ? await _output.LatestAsync(cancel) : null, cancel) is not { } table)
+        if (await OpenAsync(duck, Replaces ? await Output.LatestAsync(cancel) : null, cancel) is not { } table)
         {
             yield break;
         }
 
-        await foreach (var row in duck.ScanAsync(InRouteColumns(table, Key), _context.Schema, cancel))
+        await foreach (var row in duck.ScanAsync(InRouteColumns(table, Key), Context.Schema, cancel))
         {
             yield return row;
         }
@@ -125,47 +92,41 @@ internal sealed class ParquetSink : ILakeSink, IDatedSink
     /// <summary>SQL that reads all dates, with each row's date in a last column of this name. Null without any.</summary>
     public async Task<string?> QueryByDateAsync(DuckSession duck, string name, CancellationToken cancel)
     {
-        var files = (await _output.FilesByDateAsync(cancel)).SelectMany(each => each.Files, (each, file) => (file, each.Date));
+        var files = (await Output.FilesByDateAsync(cancel)).SelectMany(each => each.Files, (each, file) => (file, each.Date));
         var dates = new OrderedDictionary<StoredFile, DateOnly>(files.Select(each => KeyValuePair.Create(each.file, each.Date)));
-        var reader = new ParquetReader(duck, _output.Store) { DateColumn = (name, dates) };
+        var reader = new ParquetReader(duck, Output.Store) { DateColumn = (name, dates) };
         return dates.Count == 0 ? null : (await reader.OpenAsync([.. dates.Keys], cancel)).CurrentQuery;
     }
 
-    public ValueTask DisposeAsync()
+    public override ValueTask DisposeAsync()
     {
         _stream.Dispose();
-        _output.Store.Dispose();
-        return ValueTask.CompletedTask;
+        return base.DisposeAsync();
     }
 
     /// <param name="output">Null for all dates.</param>
     private async Task<ParquetTable?> OpenAsync(DuckSession duck, Output? output, CancellationToken cancel) =>
-        (output is null ? await _output.FilesOfAllDatesAsync(cancel) : await output.FilesAsync(cancel)) is [_, ..] files
-            ? await new ParquetReader(duck, _output.Store).OpenAsync(files, cancel)
+        (output is null ? await Output.FilesOfAllDatesAsync(cancel) : await output.FilesAsync(cancel)) is [_, ..] files
+            ? await new ParquetReader(duck, Output.Store).OpenAsync(files, cancel)
             : null;
 
     private string InRouteColumns(ParquetTable table, List<string> key) =>
-        $"SELECT {string.Join(", ", _context.Schema.Select(c => table.Has(c.Name) ? DuckSql.Name(c.Name) : "NULL"))} "
+        $"SELECT {string.Join(", ", Context.Schema.Select(c => table.Has(c.Name) ? DuckSql.Name(c.Name) : "NULL"))} "
         + $"FROM ({table.NewestQuery(key)})";
 
-    /// <summary>
-    /// A copy's replays and repairs join its newest output. Where that has a key and is replaced by date it is written anew, so
-    /// that no reader sees a key twice.
-    /// </summary>
+    /// <summary>An output that has a key and is replaced by date is written anew, so that no reader sees a key twice.</summary>
     private async Task<IReadOnlyList<RowFault>> AmendAsync(IReadOnlyList<SinkRow> rows, CancellationToken cancel)
     {
-        var rewrites = Replaces && _context.Key.Count > 0;
-        if (!rewrites && (_output.IsOneFile || rows.Any(row => row.Action == RowAction.Delete)))
+        var rewrites = Replaces && Context.Key.Count > 0;
+        if (!rewrites && (Output.IsOneFile || rows.Any(row => row.Action == RowAction.Delete)))
         {
-            var reason = _output.IsOneFile
-                ? "One file cannot be added to. Run the step again to write it anew, then use `dead-letters discard`."
-                : "A row cannot be deleted from files that runs only add to.";
-            return [.. rows.Select((_, row) => new RowFault(row, FaultKind.Refused, reason))];
+            return RefuseAll(
+                rows, Output.IsOneFile ? OneFileRefusal : "A row cannot be deleted from files that runs only add to.");
         }
 
         using var duck = DuckSession.Open();
-        var faults = await duck.FillTableAsync("amended", _context.Schema, rows, _writer.Inspect, cancel);
-        var output = Replaces ? await _output.LatestAsync(cancel) : _output;
+        var (faults, rowBytes) = await duck.FillTableAsync("amended", Context.Schema, rows, _writer.Misfit, cancel);
+        var output = await OutputToAmendAsync(cancel);
 
         // Begun before the old rows are read, so that a run which replaces them meanwhile is not undone.
         await using var publication = await Publication.BeginAsync(output, Publication.SeriesOf(rows), rewrites, cancel);
@@ -173,18 +134,18 @@ internal sealed class ParquetSink : ILakeSink, IDatedSink
         if (rewrites)
         {
             List<SinkRow> deletes = [.. rows.Where(row => row.Action == RowAction.Delete)];
-            await duck.FillTableAsync("deleted", _context.Schema, deletes, _writer.Inspect, cancel);
+            await duck.FillTableAsync("deleted", Context.Schema, deletes, _writer.Misfit, cancel);
             var keys = $"USING ({string.Join(", ", Key.Select(DuckSql.Name))})";
             query = $"SELECT a.* FROM amended a ANTI JOIN deleted {keys}" + (await OpenAsync(duck, output, cancel) is { } table
                 ? $" UNION ALL SELECT o.* FROM ({SameColumns(table)}) o ANTI JOIN amended {keys}"
                 : "");
         }
 
-        await (await ParquetLoad.StageAsync(publication, _writer, duck, query, cancel)).CommitAsync(cancel);
+        await (await ParquetLoad.StageAsync(publication, _writer, duck, new(query, rowBytes), cancel)).CommitAsync(cancel);
         return faults;
     }
 
-    private string SameColumns(ParquetTable table) => table.Schema.ToString() == _context.Schema.ToString()
+    private string SameColumns(ParquetTable table) => table.Schema.ToString() == Context.Schema.ToString()
         ? table.Query
         : throw new RunException(
             $"{Label} was written with other columns ({table.Schema}). Run the step again to write it anew.");

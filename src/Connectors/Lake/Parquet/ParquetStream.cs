@@ -24,8 +24,10 @@ internal sealed class ParquetStream(Output output, ParquetOptions options, SinkC
         try
         {
             var marked = context.Key.Count == 0 ? rows : [.. rows.Select(Marked)];
-            var faults = await duck.FillTableAsync(table, _writer.Schema, marked, _writer.Inspect, cancel);
-            var files = faults.Count < rows.Count ? (await _writer.WriteAsync(duck, $"FROM {table}", folder, cancel)).Files : [];
+            var (faults, rowBytes) = await duck.FillTableAsync(table, _writer.Schema, marked, _writer.Misfit, cancel);
+            var files = faults.Count < rows.Count
+                ? (await _writer.WriteAsync(duck, new($"FROM {table}", rowBytes), folder, cancel)).Files
+                : [];
             await Parallel.ForEachAsync(files, cancel, async (file, cancel) => await output.AddStreamFileAsync(
                 Disk.Run($"read {file.Path}", () => File.ReadAllBytes(file.Path)),
                 ParquetOptions.Extension,

@@ -17,27 +17,18 @@ internal sealed class ParquetWriter(ParquetOptions options, Schema schema, IRead
     // DuckDB's own names for partitions take nine bytes for a Chinese letter, and differ only in case where the texts do. So a
     // text goes through its folders in pieces of hex, which together hold more than any name that is allowed.
     private const int PieceBytes = 100, Pieces = 3;
-    private const int RowGroupBytes = 64 << 20;
 
     private static readonly TimeSpan CountEvery = TimeSpan.FromSeconds(1);
 
     private readonly int[] _partitions = [.. options.PartitionBy.Select(schema.IndexOf)];
-    private long _rowsSeen, _bytesSeen;
 
     public Schema Schema => schema;
 
     public Footer Footer { get; } = Footer.Of(schema, options.PartitionBy, key);
 
-    // DuckDB can end a row group by its bytes only if it may reorder the rows.
-    private long RowGroupRows => Math.Clamp(
-        _bytesSeen == 0 ? long.MaxValue : RowGroupBytes / Math.Max(_bytesSeen / _rowsSeen, 1),
-        DuckVector.Capacity,
-        options.RowGroupRows);
-
-    /// <summary>Notes a row's size on its way into DuckDB. Returns why it makes no folder; null if it does.</summary>
-    public string? Inspect(ReadOnlyMemory<byte> row)
+    /// <summary>Why a row makes no folder; null if it does.</summary>
+    public string? Misfit(ReadOnlyMemory<byte> row)
     {
-        (_rowsSeen, _bytesSeen) = (_rowsSeen + 1, _bytesSeen + row.Length);
         foreach (var column in _partitions)
         {
             var value = RowReader.At(row.Span, column);
@@ -55,21 +46,21 @@ internal sealed class ParquetWriter(ParquetOptions options, Schema schema, IRead
     /// <summary>There is always a file, so that even an output without rows has its columns.</summary>
     /// <param name="folder">Does not exist yet, and ends in a slash.</param>
     public async Task<(List<ScratchFile> Files, long Rows)> WriteAsync(
-        DuckSession duck, string query, string folder, CancellationToken cancel)
+        DuckSession duck, LakeRows rows, string folder, CancellationToken cancel)
     {
         var (raw, action) = (folder + "raw", $"keep Parquet files in {Path.GetTempPath()}");
         Disk.Run(action, () => Directory.CreateDirectory(folder));
-        var copy = _partitions.Length > 0 ? PartitionedCopy(query, raw)
-            : Copy(query, raw, options.FileBytes is { } bytes ? $", FILE_SIZE_BYTES {bytes}" : "");
-        var rows = await CopyAsync(duck, copy, raw, cancel);
+        var copy = _partitions.Length > 0 ? PartitionedCopy(rows, raw)
+            : Copy(rows, raw, options.FileBytes is { } bytes ? $", FILE_SIZE_BYTES {bytes}" : "");
+        var count = await CopyAsync(duck, copy, raw, cancel);
         var files = await Disk.RunAsync(action, () => Arrange(raw, folder), cancel);
         if (files.Count > 0)
         {
-            return (files, rows);
+            return (files, count);
         }
 
         var stored = new Schema([.. schema.Where((_, column) => !_partitions.Contains(column))]);
-        await duck.ExecuteAsync(Copy(DuckSql.Empty(stored), folder + "empty", ""), cancel);
+        await duck.ExecuteAsync(Copy(new(DuckSql.Empty(stored)), folder + "empty", ""), cancel);
         var partition = string.Concat(options.PartitionBy.Select(name => Hive.Folder(name, null) + "/"));
         return ([Disk.Run(action, () => Move(folder + "empty", folder, partition, 0))], 0);
     }
@@ -90,21 +81,20 @@ internal sealed class ParquetWriter(ParquetOptions options, Schema schema, IRead
         + $"THEN substr(hex({text}), {(2 * PieceBytes * piece) + 1}, {2 * PieceBytes}) "
         + (piece == 0 ? $"ELSE hex({text}) END" : "END"));
 
-    private string Copy(string query, string target, string more) =>
-        $"COPY (\n{query}\n) TO {DuckSql.Text(target)} (FORMAT parquet, ROW_GROUP_SIZE {RowGroupRows}, "
+    private string Copy(LakeRows rows, string target, string more) =>
+        $"COPY (\n{rows.Query}\n) TO {DuckSql.Text(target)} (FORMAT parquet, "
+        + $"ROW_GROUP_SIZE {rows.GroupRows(options.RowGroupRows)}, "
         + $"COMPRESSION {(options.Compression == "none" ? "uncompressed" : options.Compression)}, "
         + $"KV_METADATA {{{Footer.Name}: {DuckSql.Text(Footer.ToJson())}}}{more})";
 
-    private string PartitionedCopy(string query, string target)
+    private string PartitionedCopy(LakeRows rows, string target)
     {
         var values = _partitions.Select(column => (Name: DuckSql.Name(schema[column].Name), schema[column].Type.Kind))
             .SelectMany(column => column.Kind == ValueKind.Text ? PiecesOf(column.Name) : [column.Name]).ToList();
         var names = values.Select((_, i) => $"_actoretl_{i}").ToList();
-        return Copy(
-            $"SELECT * EXCLUDE ({string.Join(", ", options.PartitionBy.Select(DuckSql.Name))}), "
-            + $"{string.Join(", ", values.Zip(names, (value, name) => $"{value} AS {name}"))} FROM (\n{query}\n)",
-            target,
-            $", PARTITION_BY ({string.Join(", ", names)})");
+        var query = $"SELECT * EXCLUDE ({string.Join(", ", options.PartitionBy.Select(DuckSql.Name))}), "
+            + $"{string.Join(", ", values.Zip(names, (value, name) => $"{value} AS {name}"))} FROM (\n{rows.Query}\n)";
+        return Copy(rows with { Query = query }, target, $", PARTITION_BY ({string.Join(", ", names)})");
     }
 
     /// <summary>Counts the files meanwhile, so that partitioning by an id fails before it has made a million folders.</summary>

@@ -19,7 +19,7 @@ internal static class PathTable
         if (query is null)
         {
             var files = await FileFinder.MatchAsync(store, path, cancel);
-            if (files.FirstOrDefault(file => file.Path.EndsWith(".metadata.json", StringComparison.Ordinal)) is { } metadata)
+            if (files.FirstOrDefault(file => TableFiles.IsMetadata(file.Path)) is { } metadata)
             {
                 throw mention.Place.Mistake($"`{path}` holds an Iceberg table's {metadata.Path}. Name that table's own folder.");
             }
@@ -30,7 +30,7 @@ internal static class PathTable
                 return files.Count > 0;
             }
 
-            query = (await new ParquetReader(duck, store, ParquetReader.RootOf(path)).OpenAsync(files, cancel)).CurrentQuery;
+            query = (await new ParquetReader(duck, store, Glob.RootOf(path)).OpenAsync(files, cancel)).CurrentQuery;
         }
 
         await duck.ExecuteAsync($"CREATE VIEW {DuckSql.Name(mention.Name)} AS {query}", cancel);

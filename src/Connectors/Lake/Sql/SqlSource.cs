@@ -1,5 +1,4 @@
 using ActorEtl.Connectors.Lake.Duck;
-using ActorEtl.Connectors.Storage;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
@@ -23,7 +22,7 @@ internal sealed class SqlSource(SourceContext context) : IQuerySource
         "64MB to 4096GB",
         "What the query may keep in memory; the rest goes to the temporary folder. "
         + $"By default `{DuckSession.MemoryVariable}`, or else 2GB but at most half the machine's.",
-        text => ByteSizes.Parse(text, "64MB", "4096GB"));
+        DuckSession.ParseMemory);
 
     private readonly UserQuery _query = context.Settings.Get(Query);
 

@@ -32,7 +32,7 @@ internal sealed record StepTable(
     {
         var known = Route.Columns is null ? Route with { Columns = new Schema([]), Key = [], Version = [] } : Route;
         await using var sink = Wiring.CreateSink(Pipeline, Step, known, Sink, log);
-        var dated = sink as IDatedSink;
+        var dated = sink as DatedSink;
         if (dated is not null)
         {
             await dated.Strangers.WarnAsync(HasAllDates ? await dated.Output.AllDatesAsync(cancel) : [dated.Output], cancel);

@@ -157,16 +157,6 @@ internal sealed record Output(IStore Store, string Path, string Owner, string Fo
         await RefuseForeignFileAsync((await ReadManifestAsync(cancel)).Manifest, cancel);
     }
 
-    /// <summary>The same, and says in a few words what a run would do to the date's files.</summary>
-    public async Task<string> ForecastAsync(bool replaces, CancellationToken cancel)
-    {
-        await CheckAsync(cancel);
-        var (count, date) = ((await FilesAsync(cancel))?.Count ?? 0, OutputNames.Text(Date));
-        return count == 0 ? $"no files of {date} yet"
-            : IsOneFile ? "the file will be replaced"
-            : $"{Plural.Of(count, "file")} of {date} will {(replaces ? "be replaced" : "stay")}";
-    }
-
     /// <summary>The size tells a file that has taken the place of the owner's.</summary>
     public async Task RefuseForeignFileAsync(Manifest manifest, CancellationToken cancel)
     {

@@ -11,7 +11,6 @@ namespace ActorEtl.Connectors.Files.Sheets.Tables;
 /// <summary>The rows of one file's tables as JSON records, with each value spelled for the column that reads it.</summary>
 internal sealed class TableRecords : IDisposable
 {
-    private const int KeptOfOversized = 4 << 10;
     private const string Uncalculated =
         "is a formula that was saved without a value. Open the file in a spreadsheet program and save it";
 
@@ -79,7 +78,7 @@ internal sealed class TableRecords : IDisposable
 
         _record.AppendByte((byte)(isOverlong ? ']' : '}'));
         record = _record.Length > Limits.RecordBytes
-            ? new(_record.Span[..KeptOfOversized], row.Number, $"The row {Causes.TooLarge}. Only its start is kept.")
+            ? FileRecord.Oversized(_record.Span, row.Number, "row")
             : new(_record.Span, row.Number, !isOverlong ? null
                 : $"Cell {row.Address(row.Cells.Length - 1)}: the row has {row.Cells.Length} fields, but the header has "
                 + $"{table.MostFields}. A value with the separator in it needs quotes.");

@@ -6,7 +6,7 @@ using ActorEtl.Shared;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
 
-namespace ActorEtl.Connectors.Files;
+namespace ActorEtl.Connectors.Files.Jsonl;
 
 /// <summary>
 /// A file cannot take a row back when its key comes again. So the rows wait in a temporary file, with a hash of each key in
@@ -19,6 +19,7 @@ internal sealed class LastOfEachKeyLoad(ILoad load, IReadOnlyList<int> key) : IL
     private readonly BitArray _isOutdated = new(0);
     private FileStream? _spool;
     private int _count;
+    private bool _isPassedOn;
 
     public static UInt128 HashOf(ReadOnlySpan<byte> row, IReadOnlyList<int> key)
     {
@@ -37,16 +38,20 @@ internal sealed class LastOfEachKeyLoad(ILoad load, IReadOnlyList<int> key) : IL
         return [];
     }
 
-    public async Task CommitAsync(CancellationToken cancel)
+    public async Task PrepareAsync(CancellationToken cancel)
     {
-        await Disk.RunAsync(_action, () => _spool?.Seek(0, SeekOrigin.Begin), cancel);
-        using var buffer = new ByteBuffer(Limits.BlockBytes);
-        for (var next = 0; next < _count;)
+        if (!_isPassedOn)
         {
-            var rows = await Disk.RunAsync(_action, () => ReadSome(ref next, buffer), cancel);
-            await load.WriteAsync(rows, cancel);
+            await PassOnAsync(cancel);
+            _isPassedOn = true;
         }
 
+        await load.PrepareAsync(cancel);
+    }
+
+    public async Task CommitAsync(CancellationToken cancel)
+    {
+        await PrepareAsync(cancel);
         await load.CommitAsync(cancel);
     }
 
@@ -62,6 +67,17 @@ internal sealed class LastOfEachKeyLoad(ILoad load, IReadOnlyList<int> key) : IL
         }
 
         await load.DisposeAsync();
+    }
+
+    private async Task PassOnAsync(CancellationToken cancel)
+    {
+        await Disk.RunAsync(_action, () => _spool?.Seek(0, SeekOrigin.Begin), cancel);
+        using var buffer = new ByteBuffer(Limits.BlockBytes);
+        for (var next = 0; next < _count;)
+        {
+            var rows = await Disk.RunAsync(_action, () => ReadSome(ref next, buffer), cancel);
+            await load.WriteAsync(rows, cancel);
+        }
     }
 
     private void Keep(IReadOnlyList<SinkRow> rows)
