@@ -13,7 +13,7 @@ internal static class NodeConfig
 {
     public static Config For(StateDatabase state, bool usesTls, bool verbose) =>
         ConfigurationFactory
-            .ParseString(Logging(verbose) + Actors() + (usesTls ? Tls() : "") + Cluster(state) + Persistence(state))
+            .ParseString(Logging(verbose) + Actors() + (usesTls ? Tls() : "") + Cluster(state) + Persistence(state.Journal))
             .WithFallback(SqlPersistence.DefaultConfiguration)
             .WithFallback(ClusterSharding.DefaultConfig())
             .WithFallback(ClusterSingleton.DefaultConfig());
@@ -117,12 +117,12 @@ internal static class NodeConfig
 
         """;
 
-    private static string Persistence(StateDatabase state)
+    private static string Persistence(JournalAccess journal)
     {
-        var (provider, connection, writers) = state.Journal;
         var common = $$"""
-            provider-name = {{Texts.Quote(provider)}}
-            connection-string = {{Texts.Quote(connection)}}
+            provider-name = {{Texts.Quote(journal.Provider)}}
+            connection-string = {{Texts.Quote(journal.ConnectionString)}}
+            read-isolation-level = {{journal.ReadIsolation}}
             # The tables are made under a lock, with the rest of the state.
             auto-initialize = false
             # Never opened: when half open it crashes the snapshot store, whose callers then hang. The couriers pace the retries.
@@ -135,7 +135,7 @@ internal static class NodeConfig
               journal.plugin = akka.persistence.journal.sql
               journal.sql {
                 {{common}}
-                parallelism = {{writers}}
+                parallelism = {{journal.Writers}}
                 tag-write-mode = Csv
                 prefer-parameters-on-multirow-insert = true
                 buffer-size = 50000

@@ -5,6 +5,7 @@ using ActorEtl.Shared;
 using Akka.Actor;
 using Akka.Cluster.Hosting;
 using Akka.Hosting;
+using Akka.Persistence.Sql.Config;
 using Akka.Remote.Hosting;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
@@ -48,6 +49,10 @@ internal sealed class NodeHost : IDisposable
                 .WithClustering(new ClusterOptions { Roles = [.. roles] })
                 .WithKnownMessagesOnly(setup.Refusals.OfMessage)
                 .AddHocon(NodeConfig.For(state, addresses.Tls is not null, log.IsEnabled(LogLevel.Debug)), HoconAddMode.Prepend);
+            if (state.Journal.Connections is { } connections)
+            {
+                akka.AddSetup(new DataOptionsSetup(connections));
+            }
 #if PETABRIDGE_CMD
             akka.AddPetabridgeCmd(new PetabridgeCmdOptions { Host = "127.0.0.1", Port = 9110 }, cmd =>
             {

@@ -1,5 +1,4 @@
 using ActorEtl.Engine.Clustering;
-using ActorEtl.Engine.Slices;
 using ActorEtl.Engine.State;
 using ActorEtl.Shared;
 using ActorEtl.Shared.Pipelines;
@@ -23,11 +22,6 @@ internal sealed class CommandNode(PipelineNode node) : IAsyncDisposable
     public static async Task<CommandNode> StartAsync(
         Pipeline pipeline, Surroundings surroundings, CancellationToken cancel, Func<StateSession, Task>? onFirst = null)
     {
-        if (pipeline.Steps.Any(step => step.IsStream))
-        {
-            JournalWarmUp.Start(surroundings.State, surroundings.Log);
-        }
-
         await surroundings.State.OpenAsync(cancel);
         string[] roles =
         [

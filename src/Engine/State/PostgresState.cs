@@ -46,8 +46,7 @@ internal sealed class PostgresState : StateDatabase
 
     public override bool IsShared => true;
 
-    public override (string Provider, string ConnectionString, int Writers) Journal =>
-        ("PostgreSQL.15", _settings.ConnectionString, 2);
+    public override JournalAccess Journal => new("PostgreSQL.15", _settings.ConnectionString, Writers: 2);
 
     public override string LocalFolder => Path.Combine(Path.GetTempPath(), $"actoretl-{Id}");
 

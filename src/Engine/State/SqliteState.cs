@@ -2,6 +2,7 @@ using System.Data.Common;
 using System.Globalization;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
+using LinqToDB;
 using Microsoft.Data.Sqlite;
 
 namespace ActorEtl.Engine.State;
@@ -17,7 +18,15 @@ internal sealed class SqliteState(string folder) : StateDatabase
 
     public override bool IsShared => false;
 
-    public override (string Provider, string ConnectionString, int Writers) Journal => ("SQLite.MS", ConnectionString, 1);
+    public override JournalAccess Journal => new(ProviderName.SQLiteMS, ConnectionString, Writers: 1)
+    {
+        // At every other level the driver takes the write lock, even to read. Without a shared cache, this one too sees only
+        // what is committed.
+        ReadIsolation = "read-uncommitted",
+        Connections = new DataOptions()
+            .UseConnectionString(ProviderName.SQLiteMS, ConnectionString)
+            .UseAfterConnectionOpened(Prepare),
+    };
 
     public override string LocalFolder => Path.GetFullPath(folder);
 
@@ -48,11 +57,7 @@ internal sealed class SqliteState(string folder) : StateDatabase
         try
         {
             await connection.OpenAsync(cancel);
-            await using var command = connection.CreateCommand();
-
-            // SQLite's own wait for a lock starts at a millisecond; the driver's sleeps for 150.
-            command.CommandText = "pragma busy_timeout = 10000; pragma journal_mode = wal; pragma synchronous = full";
-            await command.ExecuteNonQueryAsync(cancel);
+            Prepare(connection);
             return connection;
         }
         catch
@@ -74,6 +79,15 @@ internal sealed class SqliteState(string folder) : StateDatabase
                 $"Cannot use {Label}: {failure.Message} Name another folder with --state or ACTORETL_STATE.", failure),
         _ => null,
     };
+
+    private static void Prepare(DbConnection connection)
+    {
+        using var command = connection.CreateCommand();
+
+        // SQLite's own wait for a lock starts at a millisecond; the driver's sleeps for 150.
+        command.CommandText = "pragma busy_timeout = 10000; pragma journal_mode = wal; pragma synchronous = full";
+        command.ExecuteNonQuery();
+    }
 
     private sealed class FileLock(string path, SqliteState state, Func<StateSession, Task>? onFirst) : IRunLock
     {

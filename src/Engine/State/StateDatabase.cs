@@ -21,8 +21,7 @@ internal abstract class StateDatabase : IAsyncDisposable
     /// <summary>Where this node may keep files that belong to the state, but that no other node needs.</summary>
     public abstract string LocalFolder { get; }
 
-    /// <summary>How Akka.Persistence.Sql reaches the same tables.</summary>
-    public abstract (string Provider, string ConnectionString, int Writers) Journal { get; }
+    public abstract JournalAccess Journal { get; }
 
     /// <summary>Set by a run, whose calls wait through an outage. A command that only looks fails at once.</summary>
     public IWaitReport? Waits { get; set; }
