@@ -19,9 +19,7 @@ public sealed class PackageTests(SharedPostgres postgres) : World(postgres)
 
         Assert.Matches(@"^\d+\.\d+\.\d+\S*\n$", (await Tool(0, "--version")).Output);
         await InitOverwritesNothing();
-        Assert.Equal(
-            "23 written, 4 duplicate, 3 stale, 2 filtered, 1 dead_letters",
-            Counts(await Tool(0, "run", "quickstart.yaml", "--json")));
+        await TheQuickstartRunsAndLeavesItsHeadStartAsItWas();
         Assert.Equal("n\n42\n", (await Tool(0, "query", "select 6 * 7 as n", "--format", "csv")).Output.Replace("\r", ""));
         await LeadsLand();
         await BashCompletes();
@@ -38,6 +36,22 @@ public sealed class PackageTests(SharedPostgres postgres) : World(postgres)
         System.IO.File.Delete(Folder["leads.jsonl"]);
         Assert.Contains("Name one", (await Tool(2, "init", "--locale", "pt-BR")).Log);
         Assert.Contains("actoretl run quickstart.yaml", (await Tool(0, "init")).Output);
+    }
+
+    private async Task TheQuickstartRunsAndLeavesItsHeadStartAsItWas()
+    {
+        var lists = Directory.GetFiles(Folder["tool"], "actoretl.start", SearchOption.AllDirectories);
+        Assert.Equal(Environment.ProcessorCount > 1 ? 1 : 0, lists.Length);
+        var before = Array.ConvertAll(lists, System.IO.File.ReadAllBytes);
+        var temporary = Directory.CreateDirectory(Folder["tmp"]);
+        Variables["TMPDIR"] = temporary.FullName;
+
+        Assert.Equal(
+            "23 written, 4 duplicate, 3 stale, 2 filtered, 1 dead_letters",
+            Counts(await Tool(0, "run", "quickstart.yaml", "--json")));
+
+        Assert.Equal(before, Array.ConvertAll(lists, System.IO.File.ReadAllBytes));
+        Assert.Empty(temporary.GetDirectories());
     }
 
     private async Task LeadsLand()

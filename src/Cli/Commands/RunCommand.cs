@@ -1,4 +1,5 @@
 using System.CommandLine;
+using ActorEtl.Cli.Starting;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Worker;
@@ -41,7 +42,10 @@ internal static class RunCommand
         try
         {
             var options = new RunOptions(call.Arguments.GetValue(Drain), call.Arguments.GetValue(FromStart));
-            hasFailed = !await PipelineHost.RunAsync(call.Host, pipeline, options);
+
+            // Past the node's own start, the head start loads only what streams need.
+            Action? onNode = pipeline.Steps.Any(step => step.IsStream) ? null : HeadStart.End;
+            hasFailed = !await PipelineHost.RunAsync(call.Host, pipeline, options, onNode);
             return hasFailed ? 1 : 0;
         }
         finally

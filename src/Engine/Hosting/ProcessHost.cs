@@ -66,14 +66,19 @@ internal sealed class ProcessHost : IDisposable
     /// <summary>For a command, which joins no cluster and does not wait for a state database that is down.</summary>
     public Surroundings ForCommand() => new(State, NodeAddresses.Alone, Secrets, Status, Log);
 
-    public Surroundings ForNode()
+    /// <param name="onNode">Called once the node has started.</param>
+    public Surroundings ForNode(Action? onNode = null)
     {
         Telemetry.ExportIfAsked(Environment.GetEnvironmentVariable);
         State.Waits = Status;
         return ForCommand() with
         {
             Addresses = NodeAddresses.From(Environment.GetEnvironmentVariable),
-            OnNode = node => Node = node,
+            OnNode = node =>
+            {
+                Node = node;
+                onNode?.Invoke();
+            },
         };
     }
 
