@@ -35,15 +35,9 @@ internal sealed class NodeTls(X509Certificate2 certificate, X509Certificate2Coll
 
         string Read(string variable)
         {
-            // What is no path may be the key itself, which must not be printed.
-            if (variables(variable)!.Contains("-----", StringComparison.Ordinal))
-            {
-                throw new UsageException($"{variable} must name a PEM file, not hold its text.");
-            }
-
             try
             {
-                using var file = File.OpenText(variables(variable)!);
+                using var file = File.OpenText(PemPath.Of(variable, variables(variable)!));
                 var text = new char[LargestFile];
                 return file.ReadBlock(text) is < LargestFile and var length
                     ? new string(text, 0, length)

@@ -65,6 +65,18 @@ public sealed class HttpSettingsTests
         () => HttpSettings.From(name => name == "ACTORETL_HTTP_CERT" ? "a.pem" : null, "127.0.0.1:0", _secrets)).Message);
 
     [Fact]
+    public void A_key_that_is_pasted_in_place_of_its_path_is_not_printed() => Assert.Equal(
+        "ACTORETL_HTTP_KEY must name a PEM file, not hold its text.",
+        Assert.Throws<UsageException>(() => HttpSettings.From(
+            name => name switch
+            {
+                "ACTORETL_HTTP_CERT" => "a.pem",
+                "ACTORETL_HTTP_KEY" => "-----BEGIN PRIVATE KEY-----\nmade-up",
+                _ => null,
+            },
+            "127.0.0.1:0", _secrets)).Message);
+
+    [Fact]
     public void Only_a_member_that_is_up_and_not_stopping_is_ready()
     {
         MemberStatus?[] statuses = [null, .. Enum.GetValues<MemberStatus>()];

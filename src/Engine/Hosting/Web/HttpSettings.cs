@@ -20,7 +20,7 @@ internal sealed record HttpSettings(string Host, int Port)
         var settings = new HttpSettings(address.Host, address.Port)
         {
             Token = AccessToken.Read(variables, secrets) is { } token ? new AccessToken(token) : null,
-            Tls = (Find("ACTORETL_HTTP_CERT"), Find("ACTORETL_HTTP_KEY")) switch
+            Tls = (FindPem("ACTORETL_HTTP_CERT"), FindPem("ACTORETL_HTTP_KEY")) switch
             {
                 (null, null) => null,
                 ({ } certificate, { } key) => (certificate, key),
@@ -34,6 +34,8 @@ internal sealed record HttpSettings(string Host, int Port)
                 $"Set {AccessToken.Variable}. {AccessToken.Advice}");
 
         string? Find(string name) => variables(name) is { Length: > 0 } value ? value : null;
+
+        string? FindPem(string name) => Find(name) is { } value ? PemPath.Of(name, value) : null;
     }
 
     public override string ToString() => new HostAndPort(Host, Port).ToString();
