@@ -44,6 +44,9 @@ internal sealed class PostgresOdbcDialect(Connection connection, OdbcErrors erro
             "SET client_encoding = 'UTF8'; SET standard_conforming_strings = on; SET bytea_output = hex; SET DateStyle = ISO; "
             + "SET extra_float_digits = 3; SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0; "
             + "SET default_transaction_read_only = on");
+
+        // By way of pg_settings, since servers before 17 lack it.
+        Connection.Query("SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'transaction_timeout'");
         var encoding = Connection.Query("SELECT current_setting('server_encoding')")[0][0];
         _isUtf8 = encoding is "UTF8" or "SQL_ASCII";
         _carrier = encoding == "UTF8" && LeavesUtf8Alone() ? Carrier.Chars : Connection.Facts.Text;
