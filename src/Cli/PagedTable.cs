@@ -1,3 +1,5 @@
+using ActorEtl.Engine.Hosting;
+
 namespace ActorEtl.Cli;
 
 /// <summary>Typed rows for people. They are aligned a page at a time, so memory holds no more than one.</summary>
@@ -18,7 +20,7 @@ internal sealed class PagedTable(
             PrintPage();
         }
 
-        _page.Add([.. cells.Select(cell => cell is null ? "null" : Output.Shorten(cell, cellWidth))]);
+        _page.Add([.. cells.Select(cell => cell is null ? "null" : ConsoleLog.Shorten(cell, cellWidth))]);
         Rows++;
     }
 

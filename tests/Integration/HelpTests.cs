@@ -48,7 +48,7 @@ public sealed class HelpTests
     }
 
     [Fact]
-    public void A_cell_is_never_cut_inside_a_character() => Assert.Equal("ab…", Output.Shorten("ab😀cd", 4));
+    public void A_cell_is_never_cut_inside_a_character() => Assert.Equal("ab…", ConsoleLog.Shorten("ab😀cd", 4));
 
     [Theory]
     [InlineData("ru", "run runs")]

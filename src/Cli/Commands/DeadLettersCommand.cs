@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
+using ActorEtl.Engine.Hosting;
 using ActorEtl.Engine.Running;
 using ActorEtl.Shared;
 using ActorEtl.Worker;
@@ -110,6 +111,6 @@ internal static class DeadLettersCommand
             $"#{letter.Id}  {letter.Origin}  " +
             $"{(letter.Route is null ? $"step {letter.Step}" : $"route {letter.Route}")}  {failedAt}",
             $"  {letter.Reason}",
-            $"  {Output.Shorten(letter.Payload ?? $"a tombstone for {letter.Key}", 300)}");
+            $"  {ConsoleLog.Shorten(letter.Payload ?? $"a tombstone for {letter.Key}", 300)}");
     }
 }

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using ActorEtl.Engine.Hosting;
 using ActorEtl.Shared;
 using ActorEtl.Worker.Inspecting;
 
@@ -41,7 +42,7 @@ internal sealed class VerifyReport(Invocation call)
             $"{differing:N0} of {Plural.Of(all, "range")} {(differing == 1 || all == 1 ? "differs" : "differ")}",
         SurplusFound surplus =>
             $"{surplus.Sink} also has {Plural.Of(surplus.Count, _comparison.Unit)} that the source lacks"
-            + (surplus.Example is null ? "" : $", such as {Output.Shorten(surplus.Example, 80)}")
+            + (surplus.Example is null ? "" : $", such as {ConsoleLog.Shorten(surplus.Example, 80)}")
             + ". Only `mode: replace` removes such rows.",
         ColumnsRespelled respelled =>
             $"{respelled.Sink} rounds or respells these columns, so they are compared only for null: "
@@ -72,6 +73,7 @@ internal sealed class VerifyReport(Invocation call)
             json["range"] = range;
         }
 
-        call.Output.Item(json, $"  {Output.Shorten(key, 80)} in {sink}: {problem}{(range is null ? "" : $" (range {range})")}");
+        call.Output.Item(
+            json, $"  {ConsoleLog.Shorten(key, 80)} in {sink}: {problem}{(range is null ? "" : $" (range {range})")}");
     }
 }

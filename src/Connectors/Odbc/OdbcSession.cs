@@ -2,7 +2,6 @@ using System.Runtime.CompilerServices;
 using ActorEtl.Connectors.Odbc.Dialects;
 using ActorEtl.Connectors.Odbc.Driver;
 using ActorEtl.Connectors.Odbc.Reading;
-using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared.Rows;
 
@@ -41,7 +40,7 @@ internal sealed class OdbcSession(
         CloseReader();
         for (var isLast = false; !isLast;)
         {
-            var block = await CallAsync(ReadBlock, _reader is null ? CopyReader.FirstRowFactor * timeout : timeout, cancel);
+            var block = await CallAsync(ReadBlock, _reader is null ? TableOptions.FirstRowFactor * timeout : timeout, cancel);
             isLast = !block.IsFull;
             if (block.Count > 0)
             {

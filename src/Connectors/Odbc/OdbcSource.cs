@@ -1,4 +1,3 @@
-using ActorEtl.Connectors.Postgres.Source;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Options;
@@ -26,7 +25,7 @@ internal static class OdbcSource
             IsRequired = true,
             IsSecret = true,
         };
-        Option[] options = [connection, .. TableOptions.All, PostgresSource.TimeoutOption];
+        Option[] options = [connection, .. TableOptions.All];
         return new SourceKind(name, doc, options, Create) { IsTable = true };
 
         TableSource Create(SourceContext context)
@@ -34,7 +33,7 @@ internal static class OdbcSource
             var given = context.Settings.Get(connection);
             var connector = new OdbcConnector(given, isHana: name == "hana", context.Log)
             {
-                Timeout = context.Settings.Get(PostgresSource.TimeoutOption),
+                Timeout = context.Settings.Get(TableOptions.Timeout),
             };
             return new TableSource(context, name, given.Server, connector.ConnectAsync);
         }

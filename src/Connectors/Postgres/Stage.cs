@@ -1,7 +1,6 @@
 using System.Buffers.Binary;
 using ActorEtl.Shared.Contracts;
 using ActorEtl.Shared.Rows;
-using Npgsql;
 
 namespace ActorEtl.Connectors.Postgres;
 
@@ -42,28 +41,15 @@ internal static class Stage
     {
         // A server that has run out of transaction ids says so with a code that rows can cause too. Let it say so here.
         await session.ExecuteAsync([new("SELECT txid_current()"), new("SAVEPOINT staging")], cancel);
-        var faults = new List<RowFault>();
-        for (var (start, size) = (0, rows.Count); start < rows.Count;)
-        {
-            size = Math.Min(size, rows.Count - start);
-            try
+        var faults = await Halving.FindRefusedAsync(
+            rows.Count,
+            copy: async (start, size) =>
             {
                 await CopyAsync(session, columns, rows, start, size, cancel);
                 await session.ExecuteAsync([new("RELEASE staging"), new("SAVEPOINT staging")], cancel);
-                (start, size) = (start + size, size * 2);
-            }
-            catch (PostgresException failure) when (Refusals.BlamesRow(failure))
-            {
-                await session.ExecuteAsync([new("ROLLBACK TO staging")], cancel);
-                if (size == 1)
-                {
-                    faults.Add(new RowFault(start++, FaultKind.Refused, failure.MessageText));
-                }
-
-                size = Math.Max(size / 2, 1);
-            }
-        }
-
+            },
+            undo: () => session.ExecuteAsync([new("ROLLBACK TO staging")], cancel),
+            reason: (_, failure) => failure.MessageText);
         await session.ExecuteAsync([new("RELEASE staging")], cancel);
         return faults;
     }

@@ -6,6 +6,9 @@ namespace ActorEtl.Connectors.Tables;
 /// <summary>The keys that every table source takes.</summary>
 internal static class TableOptions
 {
+    /// <summary>How much longer than for any other answer a query may take for its first row.</summary>
+    public const int FirstRowFactor = 12;
+
     public static readonly Option<string> Table = Option.Scalar(
         "table",
         "name",
@@ -29,7 +32,8 @@ internal static class TableOptions
         "column", "The columns whose values divide the rows. By default the primary key, or else a unique key.");
 
     public static readonly Option<int> SplitRanges = Option.Number(
-        "ranges", 1, Limits.Ranges, "How many ranges to cut. By default one for every 250,000 rows.");
+        "ranges", 1, Limits.Ranges,
+        "How many ranges to cut. By default one for every 250,000 rows, or for up to a million in a large PostgreSQL table.");
 
     public static readonly Option<Settings> Split = Group(
         "split", "Overrides how the rows are cut into ranges.", SplitColumn, SplitRanges);
@@ -55,7 +59,18 @@ internal static class TableOptions
         "connections", 1, Limits.SourceConnections, "The most connections that all nodes together open to the source.") with
     { Default = "4" };
 
-    public static IReadOnlyList<Option> All { get; } = [Table, Query, Select, Filter, Split, Incremental, Connections];
+    public static readonly Option<TimeSpan> Timeout = Option.Scalar(
+        "timeout",
+        "duration",
+        "How long the server may send nothing before the connection counts as lost, from `1s` to `1d`. "
+        + $"A query may take {FirstRowFactor} times as long for its first row.",
+        text => Durations.Parse(text) is { TotalSeconds: >= 1, TotalDays: <= 1 } timeout
+            ? timeout
+            : throw new FormatException($"must be from 1s to 1d, not `{text}`.")) with
+    { Default = "10m" };
+
+    public static IReadOnlyList<Option> All { get; } =
+        [Table, Query, Select, Filter, Split, Incremental, Connections, Timeout];
 
     private static Option<Settings> Group(string name, string doc, params Option[] keys) =>
         new(name, "map", doc, node => Settings.Read(node, $"`{name}`", keys)) { Nested = keys };

@@ -53,10 +53,14 @@ internal sealed class ConsoleLog(Secrets secrets) : ILogger
     public void ShowStatus(IEnumerable<string> lines)
     {
         var width = Math.Max(Console.WindowWidth is > 0 and var known ? known - 1 : 79, 10);
-        Draw("", [.. lines
-            .Select(line => Printable(secrets.Redact(line)))
-            .Select(line => line.Length > width ? line[..(width - 1)] + "…" : line)]);
+        Draw("", [.. lines.Select(line => Shorten(secrets.Redact(line), width))]);
     }
+
+    /// <summary>Printable text of at most this width, never cut inside a character.</summary>
+    public static string Shorten(string text, int width) =>
+        Printable(text[..Math.Min(text.Length, width + 1)]) is var shown && shown.Length > width
+            ? shown[..(width - (char.IsHighSurrogate(shown[width - 2]) ? 2 : 1))] + "…"
+            : shown;
 
     public bool IsEnabled(LogLevel logLevel) => logLevel >= (IsVerbose ? LogLevel.Debug : LogLevel.Information);
 

@@ -184,17 +184,10 @@ internal sealed class SliceActor : ReceivePersistentActor, IWithTimers
         var cause = failed.Cause.GetBaseException() is FencedException ? null : failed.Cause;
         if (cause is not (null or OperationCanceledException))
         {
-            _inbox.Answer(failed.Batch.Failures(Explain(cause)));
+            _inbox.Answer(failed.Batch.Failures(Exceptions.Describe(cause)));
         }
 
         Context.Stop(Self);
-
-        static string Explain(Exception cause) => cause switch
-        {
-            AggregateException { InnerException: { } inner } => Explain(inner),
-            ExplainedException => cause.Message,
-            _ => cause.ToString(),
-        };
     }
 
     private void Leave()

@@ -1,3 +1,4 @@
+using System.Data.Common;
 using ActorEtl.Engine.Protocol;
 using ActorEtl.Engine.Registry;
 using ActorEtl.Shared;
@@ -7,7 +8,16 @@ namespace ActorEtl.Engine.State;
 
 /// <param name="Plan">The run that has not ended, if any.</param>
 /// <param name="IsLive">The plan belongs to this run of the pipeline, not to an earlier one.</param>
-internal sealed record StoredCopy(CopyPlan? Plan = null, bool IsLive = false, CopyMark? Mark = null, string? Series = null);
+internal sealed record StoredCopy(CopyPlan? Plan = null, bool IsLive = false, CopyMark? Mark = null, string? Series = null)
+{
+    /// <summary>What <see cref="Read"/> takes from the start of a row.</summary>
+    public const string Columns = "plan, mark, series";
+
+    public static StoredCopy Read(DbDataReader row) => new(
+        row.IsDBNull(0) ? null : CopyPlan.Parser.ParseFrom(row.GetFieldValue<byte[]>(0)),
+        Mark: row.IsDBNull(1) ? null : CopyMark.Parser.ParseFrom(row.GetFieldValue<byte[]>(1)),
+        Series: row.IsDBNull(2) ? null : row.GetString(2));
+}
 
 /// <summary>This node has been frozen or cut off. The run goes on without it.</summary>
 internal sealed class TakenOverException(string step) : ExplainedException($"Another node has taken over step {step}.", null);
@@ -26,12 +36,8 @@ internal sealed class CopyStore(StateDatabase database, RunRecord record, string
 
     public async Task<StoredCopy> LoadAsync(CancellationToken cancel) => (await database.ReadAsync(
         session => session.QueryAsync(
-            $"select plan, coalesce(pipeline_run = @2, false), mark, series from copies where {ThisStep}",
-            row => new StoredCopy(
-                row.IsDBNull(0) ? null : CopyPlan.Parser.ParseFrom(row.GetFieldValue<byte[]>(0)),
-                row.GetBoolean(1),
-                row.IsDBNull(2) ? null : CopyMark.Parser.ParseFrom(row.GetFieldValue<byte[]>(2)),
-                row.IsDBNull(3) ? null : row.GetString(3)),
+            $"select {StoredCopy.Columns}, coalesce(pipeline_run = @2, false) from copies where {ThisStep}",
+            row => StoredCopy.Read(row) with { IsLive = row.GetBoolean(3) },
             record.Run.Pipeline, step, record.Run.Id),
         cancel)).SingleOrDefault() ?? new StoredCopy();
 

@@ -51,12 +51,8 @@ internal sealed class IncrementStore(StateDatabase database, string pipeline, st
     private static string NewName() => Guid.NewGuid().ToString("N");
 
     private async Task<StoredCopy> ReadAsync(StateSession session) => (await session.QueryAsync(
-        $"select plan, mark, series from copies where {ThisStep}",
-        row => new StoredCopy(
-            row.IsDBNull(0) ? null : CopyPlan.Parser.ParseFrom(row.GetFieldValue<byte[]>(0)),
-            Mark: row.IsDBNull(1) ? null : CopyMark.Parser.ParseFrom(row.GetFieldValue<byte[]>(1)),
-            Series: row.IsDBNull(2) ? null : row.GetString(2)),
-        pipeline, step)).SingleOrDefault() ?? new StoredCopy();
+        $"select {StoredCopy.Columns} from copies where {ThisStep}", StoredCopy.Read, pipeline, step))
+        .SingleOrDefault() ?? new StoredCopy();
 
     private Task<bool> UpdateAsync(string assignments, byte[] value, CancellationToken cancel) => database.WriteAsync(
         async session => await session.ExecuteAsync(

@@ -14,13 +14,10 @@ namespace ActorEtl.Connectors.Postgres.Source;
 /// </summary>
 internal sealed class CopyReader(Wire wire, IReadOnlyList<SourceColumn> columns, string label, TimeSpan patience) : IDisposable
 {
-    /// <summary>How much longer than for any other answer a query may take for its first row.</summary>
-    public const int FirstRowFactor = 12;
-
     /// <summary>A message starts with a letter and its length, which counts itself.</summary>
     private const int PrefixBytes = 5, LengthBytes = 4;
 
-    private const int CopyHeaderBytes = 19, CountBytes = 2;
+    private const int CountBytes = 2;
     private const short Trailer = -1;
     private const byte Query = (byte)'Q', CopyData = (byte)'d', Error = (byte)'E', Ready = (byte)'Z';
 
@@ -36,7 +33,7 @@ internal sealed class CopyReader(Wire wire, IReadOnlyList<SourceColumn> columns,
         var text = Encoding.UTF8.GetBytes($"COPY (\n{query}\n) TO STDOUT (FORMAT binary)\0");
         byte[] message = [Query, 0, 0, 0, 0, .. text];
         BinaryPrimitives.WriteInt32BigEndian(message.AsSpan(1), LengthBytes + text.Length);
-        wire.Patience = FirstRowFactor * patience;
+        wire.Patience = TableOptions.FirstRowFactor * patience;
         wire.Send(message);
         return Read();
     }
@@ -130,9 +127,9 @@ internal sealed class CopyReader(Wire wire, IReadOnlyList<SourceColumn> columns,
         // The header comes with the first row, and is the same whatever the rows are.
         if (!_hasHeader)
         {
-            wire.ReadExactly(stackalloc byte[CopyHeaderBytes]);
+            wire.ReadExactly(stackalloc byte[BinaryCopy.Header.Length]);
             wire.Patience = patience;
-            (_hasHeader, length) = (true, length - CopyHeaderBytes);
+            (_hasHeader, length) = (true, length - BinaryCopy.Header.Length);
         }
 
         var count = length >= CountBytes ? BinaryPrimitives.ReadInt16BigEndian(wire.Hold(CountBytes)) : throw Garbled();

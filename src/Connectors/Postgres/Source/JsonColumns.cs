@@ -1,4 +1,3 @@
-using System.Buffers.Binary;
 using System.Text.Json;
 using ActorEtl.Connectors.Tables;
 using ActorEtl.Shared.Json;
@@ -66,9 +65,7 @@ internal static class JsonColumns
     {
         var writer = new RowWriter(tuples);
         var (start, removedNul) = (writer.BeginValue(), false);
-
-        // Three numbers, and two for each dimension.
-        tuples.Append(array.Bytes[..(12 + (8 * BinaryPrimitives.ReadInt32BigEndian(array.Bytes)))]);
+        tuples.Append(StoredValue.HeaderOf(array));
         for (var elements = array.Elements; !elements.AtEnd;)
         {
             removedNul |= AppendJson(elements.Next(), tuples);

@@ -16,26 +16,16 @@ internal static class PostgresSource
         $"{TableOptions.Connections.Doc} One of them holds the snapshot.") with
     { Default = TableOptions.Connections.Default };
 
-    public static readonly Option<TimeSpan> TimeoutOption = Option.Scalar(
-        "timeout",
-        "duration",
-        "How long the server may send nothing before the connection counts as lost, from `1s` to `1d`. "
-        + $"A query may take {CopyReader.FirstRowFactor} times as long for its first row.",
-        text => Durations.Parse(text) is { TotalSeconds: >= 1, TotalDays: <= 1 } timeout
-            ? timeout
-            : throw new FormatException($"must be from 1s to 1d, not `{text}`.")) with
-    { Default = "10m" };
-
     public static SourceKind Kind { get; } = new(
         "postgres",
         "Reads a PostgreSQL table, view or query in parallel ranges of one snapshot. See [Table sources](tables.md).",
-        [UrlSetting.Key, .. TableOptions.All.Except([TableOptions.Connections]), ConnectionsOption, TimeoutOption],
+        [UrlSetting.Key, .. TableOptions.All.Select(option => option == TableOptions.Connections ? ConnectionsOption : option)],
         Create)
     { IsTable = true };
 
     private static TableSource Create(SourceContext context)
     {
-        var (url, timeout) = (context.Settings.Get(UrlSetting.Key), context.Settings.Get(TimeoutOption));
+        var (url, timeout) = (context.Settings.Get(UrlSetting.Key), context.Settings.Get(TableOptions.Timeout));
         var settings = PostgresSession.ForReading(url);
 
         // So that `check` shows a conflict without connecting.

@@ -21,29 +21,12 @@ internal static partial class RowTrial
     public static async Task<List<RowFault>> FindRefusedAsync(
         Session session, StageForm form, RowBlock block, CancellationToken cancel)
     {
-        var faults = new List<RowFault>();
         await session.RunAsync($"TRUNCATE {Table}; SAVEPOINT trial", cancel);
-        for (var (start, size) = (0, block.Count); start < block.Count;)
-        {
-            size = Math.Min(size, block.Count - start);
-            try
-            {
-                await CopyAsync(session, form, block, start, size, cancel);
-                (start, size) = (start + size, size * 2);
-            }
-            catch (PostgresException failure) when (Refusals.BlamesRow(failure))
-            {
-                await session.RunAsync("ROLLBACK TO trial", cancel);
-                if (size == 1)
-                {
-                    var reason = Blame.Reason(form.Route.Schema, block[start].Span, Blamed(failure), failure.MessageText);
-                    faults.Add(new RowFault(start++, FaultKind.Refused, reason));
-                }
-
-                size = Math.Max(size / 2, 1);
-            }
-        }
-
+        var faults = await Halving.FindRefusedAsync(
+            block.Count,
+            copy: (start, size) => CopyAsync(session, form, block, start, size, cancel),
+            undo: () => session.RunAsync("ROLLBACK TO trial", cancel),
+            reason: (row, failure) => Blame.Reason(form.Route.Schema, block[row].Span, Blamed(failure), failure.MessageText));
         await session.RunAsync("RELEASE trial", cancel);
         return faults;
     }

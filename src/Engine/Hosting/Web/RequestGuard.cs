@@ -1,4 +1,5 @@
 using System.Net;
+using ActorEtl.Engine.Clustering;
 using Microsoft.AspNetCore.Http;
 
 namespace ActorEtl.Engine.Hosting.Web;
@@ -41,6 +42,5 @@ internal static class RequestGuard
     }
 
     private static bool IsLoopback(string host) =>
-        host.Equals("localhost", StringComparison.OrdinalIgnoreCase)
-        || (IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address));
+        host.Equals("localhost", StringComparison.OrdinalIgnoreCase) || new HostAndPort(host, 0).IsLoopback;
 }
