@@ -31,11 +31,7 @@ internal static class CopyBench
         List<CopyRun> ours = [];
         for (var round = 0; round < 3; round++)
         {
-            byHand.Add(await copies.OnNewTargetAsync(target => copies.TimeAsync(target, $"""
-                psql "$TARGET" -qc 'create table events ({CopyRig.Columns})'
-                {CopyRig.Pipe("events")}
-                psql "$TARGET" -qc 'alter table events add primary key (id)'
-                """)));
+            byHand.Add(await PipeAsync(copies));
             ours.Add(await copies.IntoNewAsync("postgres"));
         }
 
@@ -47,20 +43,30 @@ internal static class CopyBench
         return ours.Max(run => run.PeakBytes);
     }
 
+    private static Task<double> PipeAsync(CopyRig copies) => copies.OnNewTargetAsync(target => copies.TimeAsync(target, $"""
+        psql "$TARGET" -qc 'create table events ({CopyRig.Columns})'
+        {CopyRig.Pipe("events")}
+        psql "$TARGET" -qc 'alter table events add primary key (id)'
+        """));
+
     private static async Task AgainstPgloaderAsync(Rig rig, CopyRig copies)
     {
-        var theirs = await copies.OnNewTargetAsync(target =>
-            copies.TimeAsync(
-                target, """pgloader --dynamic-space-size 4096 --root-dir "$PWD/pgloader" "$SOURCE" "$TARGET" >/dev/null"""));
-        List<double> ours = [];
+        const string Pgloader =
+            """pgloader --dynamic-space-size 4096 --root-dir "$PWD/pgloader" "$SOURCE" "$TARGET" >/dev/null""";
+        List<double> theirs = [], byHand = [], ours = [];
         for (var round = 0; round < 3; round++)
         {
+            theirs.Add(await copies.OnNewTargetAsync(target => copies.TimeAsync(target, Pgloader)));
+            byHand.Add(await PipeAsync(copies));
             ours.Add((await copies.IntoNewAsync("postgres")).Seconds);
         }
 
-        Rig.Report($"{copies.Count:N0} rows: pgloader", $"{theirs:N1} s");
+        Rig.Report($"{copies.Count:N0} rows: pgloader", Seconds(theirs));
+        Rig.Report(
+            "The pipe, then the key", $"{Seconds(byHand)}, {Rig.Median(theirs) / Rig.Median(byHand):N1}x pgloader's speed");
         Rig.Report("ActorEtl, the whole process", Seconds(ours));
-        rig.Judge("Its speed against pgloader's (10x)", $"{theirs / Rig.Median(ours):N1}x", theirs / Rig.Median(ours) >= 10);
+        var ratio = Rig.Median(theirs) / Rig.Median(ours);
+        rig.Judge("Its speed against pgloader's (10x)", $"{ratio:N1}x", ratio >= 10);
     }
 
     private static async Task<long> ThroughOdbcAsync(Rig rig, CopyRig copies)
