@@ -22,8 +22,7 @@ internal static partial class DuckSql
     public static string Name(string name) => StandardSql.Quote(name);
 
     /// <summary>The same for names that DuckDB cannot tell apart.</summary>
-    public static string Folded(string name) =>
-        string.Concat(name.Select(letter => char.IsAsciiLetterUpper(letter) ? char.ToLowerInvariant(letter) : letter));
+    public static string Folded(string name) => StandardSql.Fold(name);
 
     public static string Text(string text) => StandardSql.Literal(text);
 
