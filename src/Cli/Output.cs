@@ -76,7 +76,8 @@ internal sealed class Output(bool isJson) : IDisposable
     /// <summary>Aligns columns, and cuts long cells short.</summary>
     public void Table(IReadOnlyList<string[]> header, IReadOnlyList<string[]> rows, int cellWidth = CellWidth)
     {
-        var cells = header.Concat(rows).Select(row => Array.ConvertAll(row, cell => ConsoleLog.Shorten(cell, cellWidth))).ToList();
+        var cells = header.Concat(rows)
+            .Select(row => Array.ConvertAll(row, cell => ConsoleLog.Shorten(cell, cellWidth))).ToList();
         var widths = header[0].Select((_, column) => cells.Max(row => row[column].Length)).ToList();
         cells.Insert(header.Count, [.. widths.Select(width => new string('-', width))]);
         cells.ForEach(row => Text(string.Join("  ", row.Zip(widths, (cell, width) => cell.PadRight(width))).TrimEnd()));
